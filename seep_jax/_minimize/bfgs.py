@@ -1,4 +1,4 @@
-"""The default optimizer: a full quasi-Newton method, as an optax transformation.
+"""The default optimizer: a full quasi-Newton method, with the interface of optax.
 
 The `full` family has long flat valleys, whose curvature a limited memory forgets before it can use
 it. So the whole inverse Hessian is kept. There is no inner line search either, which under `vmap`
@@ -7,15 +7,13 @@ would make every start wait for the slowest: a rejected trial only shortens the 
 See Nocedal and Wright, *Numerical Optimization*, chapter 6, and section 18.3 for the damping.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
-
-if TYPE_CHECKING:
-    import optax
 
 Vector = Float[Array, " params"]
 Number = Float[Array, ""]
@@ -41,6 +39,13 @@ class BFGSState(NamedTuple):
     radius: Number
 
 
+class Transformation(NamedTuple):
+    """As optax's `GradientTransformationExtraArgs`, whose import would slow a first call."""
+
+    init: Callable[..., Any]
+    update: Callable[..., Any]
+
+
 def descends(last: Iterate, trial: Iterate) -> Bool[Array, ""]:
     """Whether to accept a trial. Where rounding could hide the gain, the gradients judge it.
 
@@ -52,9 +57,8 @@ def descends(last: Iterate, trial: Iterate) -> Bool[Array, ""]:
     return lower & jnp.isfinite(trial.value + trial.grad.sum())
 
 
-def bfgs() -> "optax.GradientTransformationExtraArgs":
+def bfgs() -> Transformation:
     """For a function and parameters of order 1. `update` needs the `value` at `params`."""
-    import optax  # A run that finds its program on disk never needs it.
 
     def init(params: Vector) -> BFGSState:
         one, eye = jnp.ones((), params.dtype), jnp.eye(len(params), dtype=params.dtype)
@@ -78,7 +82,7 @@ def bfgs() -> "optax.GradientTransformationExtraArgs":
         state = BFGSState(last, inverse, fraction, radius)
         return last.params - params + fraction * newton, state
 
-    return optax.GradientTransformationExtraArgs(init, update)
+    return Transformation(init, update)
 
 
 def _secant_update(

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from .bfgs import Iterate, bfgs, descends
+from .bfgs import Iterate, Transformation, bfgs, descends
 from .kernels import Kernel, plain_kernel
 from .lagrangian import RESTORED, Dual, Evaluation, backoff, evaluate
 from .manifold import Params, Point
@@ -52,10 +52,12 @@ class Settings:
         return len(self.draws) + 1
 
     @property
-    def transformation(self) -> "optax.GradientTransformationExtraArgs":
+    def transformation(self) -> Transformation:
+        if self.optimizer is None:
+            return bfgs()
         import optax
 
-        return optax.with_extra_args_support(self.optimizer or bfgs())
+        return Transformation(*optax.with_extra_args_support(self.optimizer))
 
 
 class Best(NamedTuple):
