@@ -1,9 +1,10 @@
 """Loading JAX and compiling on another core, while the eigensolver runs."""
 
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,26 +23,42 @@ if TYPE_CHECKING:
 MOST_AIMS = 8
 
 
-class _OneBlasThread:
-    """A limit that overlapping calls share, since it is the whole process's. The last lifts it."""
+class _ProcessSetting:
+    """A setting of the whole process, which overlapping calls share. The last one undoes it."""
 
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+    def __init__(self, apply: Callable[[], AbstractContextManager[object]]):
+        self._apply, self._lock, self._users, self._undo = apply, threading.Lock(), 0, ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit.enter_context(threadpool_limits(1, "blas"))
+                self._undo.enter_context(self._apply())
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.close()
+                self._undo.close()
 
 
-_ONE_BLAS_THREAD = _OneBlasThread()
+@contextmanager
+def _quick_switching() -> Iterator[None]:
+    """Make Python hand over the GIL sooner.
+
+    Each call into NumPy or a solver releases it. While another thread imports or traces, getting it
+    back takes a whole switch interval, by default 5 ms, which is longer than most of those calls.
+    """
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(min(interval, 1e-4))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
+
+
+_QUICK_SWITCHING = _ProcessSetting(_quick_switching)
+_ONE_BLAS_THREAD = _ProcessSetting(lambda: threadpool_limits(1, "blas"))
 
 
 @contextmanager
@@ -56,18 +73,19 @@ def compiling_ahead(
     """The outcome does not matter: whatever goes wrong here will be raised by the real call."""
 
     def precompile() -> None:
-        from . import optimum
+        with _QUICK_SWITCHING:
+            from . import optimum
 
-        if np.size(aim) <= MOST_AIMS:
-            problem = stand_in(pencil, aim, structure, family, keep_mass)
-            if problem._reduced.chart is None:  # A chart's size depends on the eigenvectors.
-                optimum.precompile(problem, options)
+            if np.size(aim) <= MOST_AIMS:
+                problem = stand_in(pencil, aim, structure, family, keep_mass)
+                if problem._reduced.chart is None:  # A chart's size depends on the eigenvectors.
+                    optimum.precompile(problem, options)
 
     with ThreadPoolExecutor(1) as background, ExitStack() as stack:
         if pencil.size > LARGE and options.objective is None:
-            background.submit(precompile)
             if pencil.sparse_lu:  # Its small BLAS calls lose by more threads.
                 stack.enter_context(_ONE_BLAS_THREAD)
+            background.submit(precompile)
         yield
 
 
