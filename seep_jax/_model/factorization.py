@@ -15,6 +15,7 @@ import scipy.sparse.linalg as sla
 from .._errors import SeepError
 from .._types import Matrix
 from . import pardiso
+from .products import real_parts
 
 Solve = Callable[[np.ndarray], np.ndarray]
 Factorize = Callable[[Matrix], Solve]
@@ -108,10 +109,10 @@ def _suits_pardiso(matrix: sp.sparray) -> bool:
     return matrix.nnz > max(PARDISO_ENTRIES, 3 * matrix.shape[0]) and pardiso.wrapper() is not None
 
 
-def _pardiso_lu(matrix: sp.csr_array) -> Factors | None:
+def _pardiso_lu(matrix: sp.csr_array, definite: bool) -> Factors | None:
     symmetry = pardiso.symmetry_of(matrix)
     with _explaining_memory(matrix, "PARDISO"):
-        factors = pardiso.factor(matrix, symmetry)
+        factors = pardiso.factor(matrix, symmetry, definite)
     if factors is None:
         return None
     solve = factors.solve
@@ -129,10 +130,13 @@ def _with_transpose(solve: Solve, matrix: Matrix, factorize: Factorize) -> Facto
     return Factors(solve, lambda b: other()(b))
 
 
-def lu(matrix: Matrix) -> Factors:
-    """The default factorisation: PARDISO or SuperLU if the matrix is sparse, and else LAPACK."""
+def lu(matrix: Matrix, definite: bool = False) -> Factors:
+    """The default factorisation: PARDISO or SuperLU if the matrix is sparse, and else LAPACK.
+
+    `definite` says that a real symmetric matrix probably is. A wrong guess only costs time.
+    """
     if sp.issparse(matrix):
-        if _suits_pardiso(matrix) and (found := _pardiso_lu(sp.csr_array(matrix))):
+        if _suits_pardiso(matrix) and (found := _pardiso_lu(sp.csr_array(matrix), definite)):
             return found
         solve = superlu(matrix).solve
         return Factors(solve, lambda b: solve(b, "T"))
@@ -158,10 +162,9 @@ def factor(matrix: Matrix, scale: np.ndarray, factorize: Factorize) -> Factors:
 
     def unscaled(solve: Solve, b: np.ndarray) -> np.ndarray:
         if real and np.iscomplexobj(b):
-            parts = unscaled(solve, np.hstack([b.real, b.imag]))
-            return parts[:, : b.shape[1]] + 1j * parts[:, b.shape[1] :]
-        rhs = np.asfortranarray(scale[:, None] * b, float if real else complex)
-        return scale[:, None] * np.reshape(solve(rhs), b.shape)
+            return unscaled(solve, real_parts(b)).view(complex)
+        rhs = np.multiply(scale[:, None], b, order="F", dtype=float if real else complex)
+        return np.multiply(scale[:, None], np.reshape(solve(rhs), b.shape), order="C")
 
     factors = Factors(partial(unscaled, inner.solve), partial(unscaled, inner.solve_transposed))
     with np.errstate(all="ignore"):

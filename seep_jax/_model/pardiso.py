@@ -13,10 +13,10 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-Symmetry = Literal["symmetric", "hermitian", "none"]
+Symmetry = Literal["definite", "symmetric", "hermitian", "none"]
 
-# PARDISO's `mtype`, for a real and for a complex matrix. All of these may be indefinite.
-_MATRIX_TYPES = {"symmetric": (-2, 6), "hermitian": (-2, -4), "none": (11, 13)}
+# PARDISO's `mtype`, for a real and for a complex matrix. All but the first may be indefinite.
+_MATRIX_TYPES = {"definite": (2, 4), "symmetric": (-2, 6), "hermitian": (-2, -4), "none": (11, 13)}
 
 # Positions in its `iparm`, as Intel's reference for C numbers them.
 _ORDERING, _PERTURBATION, _SCALING, _MATCHING, _PERTURBED = 1, 9, 10, 12, 13
@@ -70,27 +70,38 @@ class Pardiso:
         self.perturbed = solver.get_iparm_value(_PERTURBED) > 0
         self.negative: int = solver.get_iparm_value(_NEGATIVE)
         self._solver, self._lock = solver, threading.Lock()
+        self._singly = thin and symmetry == "definite"  # Its block solve is slow on thin factors.
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         if not b.size:
             return b
         with self._lock:  # A solve works in the solver's own buffers, and releases the GIL.
+            if self._singly and b.ndim == 2 and b.shape[1] > 1:
+                return np.array([self._solver.solve(column) for column in b.T]).T
             return self._solver.solve(b)
 
 
-def factor(matrix: sp.csr_array, symmetry: Symmetry) -> Pardiso | None:
+def factor(matrix: sp.csr_array, symmetry: Symmetry, definite: bool = False) -> Pardiso | None:
     """Factors that are backward stable, or None if PARDISO finds none.
+
+    Args:
+        definite: try Cholesky's method first. Its solves are a quarter faster or more, but it may
+            fail only at the last pivot.
 
     Raises:
         LinAlgError: if the matrix is singular.
         MemoryError: if its factors do not fit.
     """
     b = np.random.default_rng(0).normal(size=matrix.shape[0]).astype(matrix.dtype)
-    attempts = [(False, 1e-12)] * bool(matrix.diagonal().all()) + [(True, 1e-9)]
-    for matching, tolerance in attempts:
+    diagonal, attempts = matrix.diagonal(), [(symmetry, True, 1e-9)]
+    if diagonal.all():
+        attempts.insert(0, (symmetry, False, 1e-12))
+    if definite and symmetry == "symmetric" and np.isrealobj(diagonal) and (diagonal > 0).all():
+        attempts.insert(0, ("definite", False, 1e-12))
+    for kind, matching, tolerance in attempts:
         factors = None  # One attempt's memory is free before the next begins.
         try:
-            factors = Pardiso(matrix, symmetry, matching)
+            factors = Pardiso(matrix, kind, matching)
             x = factors.solve(b)
         except RuntimeError as error:
             if "memory" in str(error):

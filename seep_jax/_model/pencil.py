@@ -1,7 +1,7 @@
 """The quadratic Q(λ) = λ²M + λD + K, with each matrix held as a base plus a low-rank term."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +11,7 @@ from .._progress import progress_line
 from .._types import Matrix
 from .digits import Digits
 from .factorization import Factorize, Factors, SingularShiftError, Solve, factor, lu, row_maxima
-from .products import accurate_product, product
+from .products import accurate_product, column_norms, product
 from .scaling import equilibrate, from_diagonal
 from .supports import Supports
 
@@ -36,7 +36,7 @@ class LowRank:
         )
 
     def times(self, which: int, X: np.ndarray) -> np.ndarray:
-        return self.left @ (self.cores[which] @ (self.right @ X))
+        return product(self.left, self.cores[which] @ product(self.right, X))
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +174,7 @@ class Pencil:
 
     def lengths(self, X: np.ndarray) -> np.ndarray:
         """The weighted length of each column."""
-        return np.linalg.norm(self.weights * X, axis=0)
+        return column_norms(self.weights * X)
 
     def normalized(self, X: np.ndarray) -> np.ndarray:
         """Each column over its largest entry that is a motion. Of equal ones, the first counts."""
@@ -264,7 +264,7 @@ class Pencil:
 
         def corrected(b: np.ndarray) -> np.ndarray:
             x = solve(b)
-            return x - solved @ (inner @ (term.right @ x))
+            return x - product(solved, inner @ product(term.right, x))
 
         return corrected
 
@@ -275,7 +275,10 @@ class Pencil:
             with progress_line(f"Factorising {self.size:,} unknowns", self.progress, total=0):
                 matrix = evaluate(self.base, z)
                 matrix = matrix.T if self.flipped else matrix
-                self.factors[z] = factor(self.held(matrix), self.equilibration(z), self.factorize)
+                # A stable model is definite on the real axis, clear of the noise of rigid motions.
+                definite = self.factorize is lu and not z.imag and z.real > self.floor
+                factorize = partial(lu, definite=True) if definite else self.factorize
+                self.factors[z] = factor(self.held(matrix), self.equilibration(z), factorize)
         solve = self.factors[z].solve_transposed if self.flipped else self.factors[z].solve
         return solve if self.supports is None else lambda b: solve(b * self.free[:, None])
 

@@ -12,8 +12,14 @@ WIDE_ENTRIES = 2**16
 def product(matrix: Matrix, X: np.ndarray) -> np.ndarray:
     """The plain product. A real matrix is not copied into a complex one."""
     if X.ndim == 2 and np.iscomplexobj(X) and not np.iscomplexobj(matrix):
-        return np.ascontiguousarray(matrix @ _parts(X)).view(complex)
+        return np.ascontiguousarray(matrix @ real_parts(X)).view(complex)
     return matrix @ X
+
+
+def column_norms(X: np.ndarray) -> np.ndarray:
+    """`norm(X, axis=0)` in one pass, which for a tall and narrow X is several times as fast."""
+    parts = (X.real, X.imag) if np.iscomplexobj(X) else (X,)
+    return np.sqrt(sum(np.einsum("ij,ij->j", part, part) for part in parts))
 
 
 def accurate_product(matrix: Matrix, X: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -27,7 +33,7 @@ def accurate_product(matrix: Matrix, X: np.ndarray, weights: np.ndarray) -> np.n
         real, imag = (accurate_product(part, X, weights) for part in (matrix.real, matrix.imag))
         return real + 1j * imag
     if np.iscomplexobj(X):
-        return accurate_product(matrix, _parts(X), weights).view(complex)
+        return accurate_product(matrix, real_parts(X), weights).view(complex)
     X = X * weights
     if sp.issparse(matrix):
         A = sp.csr_array(matrix)
@@ -48,7 +54,8 @@ def accurate_product(matrix: Matrix, X: np.ndarray, weights: np.ndarray) -> np.n
     return np.ascontiguousarray(leading @ short + small, float)
 
 
-def _parts(X: np.ndarray) -> np.ndarray:
+def real_parts(X: np.ndarray) -> np.ndarray:
+    """The real and the imaginary part of each column, side by side."""
     return np.ascontiguousarray(X, complex).view(float)
 
 

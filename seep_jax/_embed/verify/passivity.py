@@ -29,7 +29,7 @@ def loses_passivity(
     if not core.any():
         return False
     weights, diagonal = pencil.weights, pencil.diagonals[1][:, None]
-    R = la.qr(L / weights, mode="economic")[1]
+    R = la.qr(L / weights, mode="raw")[1]
     floor = NEGLIGIBLE * la.norm(R @ core @ R.conj().T) * weights**2 + 1e-14 * diagonal
     jacobi = 1 / (diagonal + floor)
     space = _Subspace(lambda x: pencil.times(1, x) + floor * x, pencil.real, X[:, :0])

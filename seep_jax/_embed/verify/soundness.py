@@ -62,7 +62,7 @@ class _Modes:
     def __init__(self, pencil: Pencil, values: np.ndarray, X: np.ndarray, Y: np.ndarray):
         pairings = (Y * (2 * values * pencil.times(0, X) + pencil.times(1, X))).sum(axis=0)
         self._values, self._residues = values, _reciprocal(pairings)
-        self._right, self._left = (la.qr(pencil.weights * A, mode="economic")[1] for A in (X, Y))
+        self._right, self._left = (la.qr(pencil.weights * A, mode="raw")[1] for A in (X, Y))
 
     @property
     def conditions(self) -> np.ndarray:
