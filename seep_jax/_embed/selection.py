@@ -52,6 +52,7 @@ def select(
 ) -> list[CanonicalPair]:
     """Give each request an eigenvalue of its own, or refuse and list the candidates."""
     selection = _Selection(spectrum, structure, requests, actuators)
+    spectrum.survey([request.value for request in requests])
     # Rising order lets one factorisation serve neighbouring requests.
     for request in sorted(requests, key=lambda request: abs(request.value)):
         selection.candidates(request.value)

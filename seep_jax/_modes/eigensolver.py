@@ -1,4 +1,7 @@
-"""The certified eigenpairs nearest a shift: from ARPACK, or from LAPACK where that is cheaper."""
+"""The certified eigenpairs nearest a shift: by Arnoldi's method, or by LAPACK in a small model."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import scipy.linalg as la
@@ -8,16 +11,22 @@ from .._errors import ConvergenceError
 from .._model.digits import EPS
 from .._model.pencil import LARGE, Pencil
 from .._progress import progress_line
+from .arnoldi import Arnoldi
 from .operator import Balanced, ShiftInvert, require_regular, shift_invert
 from .refinement import CERTIFIED, Eigenpairs, is_finite, real_if_exact, refined
 
 # An operator is diagonalised whole if it has no more rows than this, or than so many for each pair.
 SMALL, ROWS_PER_PAIR = 128, 8
-MAX_RESTARTS = 15
+MAX_RESTARTS, MOST_COPIES = 15, 4
 
 
 class Window:
     """The eigenpairs around one shift. Every eigenvalue with |μ − centre| < radius is there.
+
+    Args:
+        gamma: the |λ| of the wanted eigenvalues, if it is not that of the shift.
+        tolerance: for a large model. It binds only the outermost pairs; those nearer the shift
+            converge much further. So the default will do if no outermost pair is to move.
 
     Attributes:
         probed: whether that holds for each copy of a repeated eigenvalue too.
@@ -26,19 +35,24 @@ class Window:
         blurred: whether they failed the certificate instead, which a nearer shift may cure.
     """
 
-    def __init__(self, pencil: Pencil, shift: complex, lowest: bool = False):
+    def __init__(self, pencil: Pencil, shift: complex, gamma: float = 0.0, tolerance: float = 1e-8):
         T = shift_invert(pencil, shift)
         require_regular(T)
-        self.pencil, self.shift, self.gamma = pencil, T.shift, T.gamma
-        if lowest and T.degree == 2:
-            self.gamma = max(T.gamma, _lowest_frequency(T))
+        self.pencil, self.shift, self.gamma = pencil, T.shift, gamma or T.gamma
         self.pairs, self.missing = Eigenpairs.none(pencil.size), np.zeros(0, complex)
         self.radius, self.probed, self.stalled, self.blurred = 0.0, False, False, False
-        # The tolerance binds only the outermost pairs; those nearer σ converge much further. Only
-        # in the lowest window can an outermost pair be the one that moves.
-        self._tolerance = 4 * EPS if pencil.size <= LARGE else 1e-10 if lowest else 1e-8
+        self._tolerance = 4 * EPS if pencil.size <= LARGE else tolerance
+        self._covered = 0.0
         self._random = np.random.default_rng(0)
         self._all: tuple[np.ndarray, np.ndarray] | None = None
+
+    @classmethod
+    def lowest(cls, pencil: Pencil, shift: float) -> "Window":
+        """The window about the origin, for a shift that may lie far below the spectrum."""
+        window = cls(pencil, shift, tolerance=1e-10)
+        if not pencil.undamped:
+            window.gamma = max(window.gamma, _lowest_frequency(window.operator()))
+        return window
 
     @property
     def whole(self) -> bool:
@@ -55,6 +69,35 @@ class Window:
             return abs(z**2 - self.shift**2) + distance * (2 * abs(z) + distance)
         return abs(z - self.shift) + distance
 
+    def refines(self, z: complex) -> bool:
+        """Whether z is central enough for its eigenvectors to be exact."""
+        central = self.reach(z) < (self._covered or 0.6 * self.radius)
+        return central and 0.03 < abs(z) / self.gamma < 30
+
+    def cover(self, distance: float, modes: int) -> bool:
+        """Find every pair within this distance, and each copy. False if they are over `modes`."""
+        T = self.operator()
+        size, free = T.unit / distance, np.tile(self.pencil.free, T.degree)
+
+        def signs() -> np.ndarray:
+            return (self._random.choice([-1, 1], T.size) * free).astype(
+                float if T.real else complex
+            )
+
+        for _ in range(MOST_COPIES):  # A Krylov sequence is sure of one copy of each.
+            known = self._basis(T)
+            with _deflated(T, known) as apply:
+                search = Arnoldi(apply, signs, T.degree * modes)
+                if not (found := search.above(size, self._tolerance)):
+                    return False
+                complete = search.excludes_copies(found[0], size)
+            del search  # Its basis is large.
+            self._add(T, known, *found, converged=True)
+            if complete:
+                self._covered = distance
+                return True
+        return False
+
     def extend(self, count: int) -> None:
         """Find about `count` more eigenpairs: the nearest ones that are still missing."""
         T, wanted = self.operator(), len(self.pairs.values) + count
@@ -63,15 +106,17 @@ class Window:
         if self.whole or T.degree * T.pencil.free.sum() <= max(SMALL, ROWS_PER_PAIR * wanted):
             self._take(T, max(wanted, SMALL, 2 * len(self.pairs.values)))
         else:
-            self._search(T, count)
+            known = self._basis(T)
+            self._add(T, known, *self._arnoldi(T, known, count, self._tolerance))
         if self.blurred and self.radius < before[1]:  # The new pairs have spoilt the old.
             self.pairs, self.radius, self.probed = before
         if self.stalled:
             self.probe()
 
-    def _search(self, T: Balanced, count: int) -> None:
-        known = self._basis(T)
-        thetas, Z, converged = self._arnoldi(T, known, count, self._tolerance)
+    def _add(
+        self, T: Balanced, known: np.ndarray, thetas: np.ndarray, Z: np.ndarray, converged: bool
+    ) -> None:
+        """Take in what a search has found outside the span of `known`."""
         self.probed, self.stalled = False, not converged
         if converged:
             self.radius = (1 - 1e-6) * _distance(T, abs(thetas).min(initial=np.inf), len(thetas))
@@ -125,9 +170,11 @@ class Window:
         """Refine the pairs. The radius ends before the nearest one that fails its certificate."""
         sizes = abs(thetas)
         visible = np.flatnonzero(sizes > 8 * EPS * sizes.max())
+        failed = np.delete(sizes, visible)
+        visible = visible[T.distinct(T.eigenvalues(thetas[visible]))]
         values = T.eigenvalues(thetas[visible])
         X = T.shapes(Z[:, visible], values)
-        failed = np.delete(sizes, visible[is_finite(self.pencil, values, X, 1e-2)])
+        failed = np.append(failed, sizes[visible][~is_finite(self.pencil, values, X, 1e-2)])
         nearer = sizes[visible] > failed.max(initial=0)
         pairs = Eigenpairs.none(self.pencil.size)
         if nearer.any():
@@ -150,13 +197,7 @@ class Window:
         self, T: Balanced, known: np.ndarray, count: int, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """The dominant eigenpairs of T outside the span of `known`, and whether all converged."""
-        with progress_line(f"Finding modes near {self.gamma:.3g} rad/s", T.pencil.progress) as line:
-
-            def apply(z: np.ndarray) -> np.ndarray:
-                line.update()
-                Z = T(z.reshape(-1, 1))
-                return Z - known @ (Z.conj().T @ known).conj().T if known.shape[1] else Z
-
+        with _deflated(T, known) as apply:
             start = apply(self._random.normal(size=T.size) * np.tile(T.pencil.free, T.degree))[:, 0]
             if not start.any():
                 return np.zeros(0), known[:, :0], True
@@ -174,6 +215,19 @@ class Window:
         return real_if_exact(thetas), real_if_exact(Z), True
 
 
+@contextmanager
+def _deflated(T: Balanced, known: np.ndarray) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
+    """T outside the span of `known`. A line of progress counts its uses."""
+    with progress_line(f"Finding modes near {T.gamma:.3g} rad/s", T.pencil.progress) as line:
+
+        def apply(z: np.ndarray) -> np.ndarray:
+            line.update()
+            Z = T(z.reshape(-1, 1))
+            return Z - known @ (Z.conj().T @ known).conj().T if known.shape[1] else Z
+
+        yield apply
+
+
 def no_convergence(shift: complex) -> ConvergenceError:
     return ConvergenceError(
         f"The eigensolver did not converge near |λ| = {abs(shift):.4g}. Many eigenvalues may "
@@ -188,7 +242,7 @@ def _distance(T: ShiftInvert, theta: float, count: int) -> float:
 
 
 def _lowest_frequency(T: ShiftInvert) -> float:
-    """The lowest |λ|, roughly: the γ for a shift that lies far below the spectrum."""
+    """The lowest |λ|, roughly."""
     x = np.random.default_rng(0).normal(size=(T.pencil.size, 1)) / T.pencil.weights
     for _ in range(3):
         x = T.solve(T.pencil.times(0, x / (T.pencil.lengths(x)[0] or 1)))

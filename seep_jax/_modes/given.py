@@ -1,5 +1,7 @@
 """Eigenpairs that the user supplies in place of the eigensolver's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._errors import SeepError
@@ -7,6 +9,7 @@ from .._model.digits import EPS
 from .._model.inputs import as_numbers
 from .._model.pencil import Pencil
 from .eigenspaces import ON_AXIS, SAME, Eigenspace, eigenspaces
+from .rigid import strainless
 from .spectrum import REACH, Neighbourhood, Spectrum
 
 
@@ -24,9 +27,7 @@ class GivenSpectrum(Spectrum):
         values, X = _eigenpairs(pair, pencil)
         if pencil.real:
             values, X = values.real + 1j * abs(values.imag), np.where(values.imag < 0, X.conj(), X)
-        energies = abs((X.conj() * pencil.times(2, X, accurate=True)).sum(axis=0))
-        rigid = (abs(values) <= pencil.floor) & (energies <= 4 * EPS * pencil.cancellation(X))
-        self._values, self._shapes = np.where(rigid, 0, values), X
+        self._values, self._shapes = np.where(strainless(pencil, values, X), 0, values), X
         terms = pencil.terms(X, self._values) / pencil.weights
         sizes = np.linalg.norm(terms, axis=1).sum(axis=0)
         noise = np.linalg.norm(abs(pencil.base[2]) @ abs(X) / pencil.weights, axis=0)
@@ -42,9 +43,15 @@ class GivenSpectrum(Spectrum):
         spaces = eigenspaces(self.pencil, values, X, np.full(len(values), 1e-11))
         return [Eigenspace(space.value, space.basis, space.value == 0) for space in spaces]
 
+    def _near(self, z: complex) -> list[Eigenspace]:
+        reach = REACH * abs(z) + self.pencil.floor
+        return [space for space in self._spaces if abs(space.value - self.fold(z)) <= reach]
+
+    def survey(self, targets: Sequence[complex]) -> None:
+        self._computed.survey([z for z in targets if not self._near(z)])
+
     def around(self, z: complex, copies: int = 1) -> Neighbourhood:
-        z = self.fold(z)
-        near = [s for s in self._spaces if abs(s.value - z) <= REACH * abs(z) + self.pencil.floor]
+        z, near = self.fold(z), self._near(z)
         if not near:
             return self._computed.around(z, copies)
         centre = min(near, key=lambda space: abs(space.value - z)).value

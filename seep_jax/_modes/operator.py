@@ -13,6 +13,7 @@ import numpy as np
 from .._errors import SeepError
 from .._model.factorization import SingularShiftError
 from .._model.pencil import Pencil
+from .._model.products import column_norms
 
 
 class ShiftInvert:
@@ -23,6 +24,7 @@ class ShiftInvert:
         self.degree = 1 if pencil.undamped else 2
         self.centre = self.variable(self.shift)
         self.real = pencil.real and self.centre.imag == 0
+        self.paired = self.real and self.degree == 2  # whether λ implies its conjugate
         self.size = self.degree * pencil.size
         self.solve = pencil.solver(self.shift)
         self.gamma = abs(self.shift)
@@ -50,6 +52,10 @@ class ShiftInvert:
         variable = self.centre + self.unit / thetas
         return 1j * np.sqrt(-variable + 0j) if self.degree == 1 else variable
 
+    def distinct(self, values: np.ndarray) -> np.ndarray:
+        """Which of these λ are not implied by their conjugates."""
+        return (values.imag >= 0) | (not self.paired)
+
     def lift(self, X: np.ndarray, values: np.ndarray | complex) -> np.ndarray:
         """z for each x."""
         return X if self.degree == 1 else np.vstack([X, X * (values / self.gamma)])
@@ -66,13 +72,13 @@ class Balanced(ShiftInvert):
         return self._weights * super().__call__(Z / self._weights)
 
     def lift(self, X: np.ndarray, values: np.ndarray | complex) -> np.ndarray:
-        return self._weights * super().lift(X, values)
+        return super().lift(self.pencil.weights * X, values)
 
     def shapes(self, Z: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The eigenvectors x, of weighted length 1, each from the larger half of its z."""
         n = self.pencil.size
         X = Z if self.degree == 1 else np.where(abs(values) > self.gamma, Z[n:], Z[:n])
-        return X / np.linalg.norm(X, axis=0) / self.pencil.weights
+        return X / (self.pencil.weights * column_norms(X))
 
 
 def shift_invert(pencil: Pencil, shift: complex) -> ShiftInvert:

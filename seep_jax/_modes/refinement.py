@@ -9,9 +9,11 @@ eigenvalue, whose defect can be tiny.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg as la
 
 from .._model.digits import EPS
 from .._model.pencil import Pencil
+from .._model.products import column_norms, product, real_parts
 from .operator import Balanced
 
 CERTIFIED = 1e-6
@@ -37,29 +39,70 @@ class Eigenpairs(NamedTuple):
 
 
 def refined(T: Balanced, values: np.ndarray, X: np.ndarray, tolerance: float) -> Eigenpairs:
-    """Subspace iteration on the residual, until no pair improves any more."""
-    lowest = np.full(len(values), np.inf)
-    best = Eigenpairs(values, X, lowest)
+    """Subspace iteration on the residual, until no pair improves any more.
+
+    Pass only the pairs that `T.distinct` keeps. Their conjugates are returned with them.
+    """
+    best, lowest = Eigenpairs(values, X, np.full(len(values), np.inf)), np.array(np.inf)
     for step in range(30):
         order = np.argsort(-abs(T.thetas(values)))
-        values, X = values[order], X[:, order]
-        thetas = real_if_exact(T.thetas(values))
-        Z, E = _defects(T, values, X)
-        inside = _coordinates(Z, E)
-        outside = E - Z @ inside
-        errors = _errors(thetas, E, outside, inside)
+        values, X = values[order], X.take(order, axis=1)
+        basis = _Basis(T, values)
+        Z, E = map(basis.columns, _defects(T, values, X))
+        inside, plain = _coordinates(Z, E), basis.norms(E)
+        E -= Z @ inside
+        errors = _errors(basis.thetas, plain, basis.norms(E), basis.inverse @ inside @ basis.B)
         # Eigenvectors do not span a Jordan block, and an error along the rest of it grows.
         if errors.max() > 4 * max(best.errors.max(), 1e-12):
-            return best
+            return _with_conjugates(T, best)
         if errors.max() < best.errors.max() and (step or errors.max() < CERTIFIED):
-            best = Eigenpairs(values, X, errors)
-        better, Y = np.linalg.eig(np.diag(thetas) + inside)
+            best = Eigenpairs(values, X, errors[basis.own])
+        better, Y = np.linalg.eig(real_if_exact(basis.B * basis.thetas @ basis.inverse) + inside)
+        distinct = T.distinct(T.eigenvalues(better))
+        better, Y = better[distinct], Y[:, distinct]
         values = T.eigenvalues(better)
-        X = T.shapes(Z @ Y + outside @ (Y / better), values)
+        X = T.shapes(product(Z, Y) + product(E, Y / better), values)
         if not ((errors > 2 * tolerance) & (errors < lowest / 2)).any():
             break
         lowest = np.minimum(lowest, errors)
-    return Eigenpairs(values, X, errors[abs(Y).argmax(axis=0)])
+    return _with_conjugates(T, Eigenpairs(values, X, errors[abs(Y).argmax(axis=0)]))
+
+
+class _Basis:
+    """Columns that span some eigenvectors of T, and the conjugates that these imply.
+
+    A conjugate pair has its real and imaginary part, which halves the solves and the memory.
+
+    Attributes:
+        thetas: the eigenvalues, each implied one after its own.
+        own: which of them were given.
+        B: the matrix that takes the columns to the eigenvectors.
+    """
+
+    def __init__(self, T: Balanced, values: np.ndarray):
+        self._split, paired = T.paired, T.paired & (values.imag != 0)
+        self._used = np.column_stack([np.ones_like(paired), paired]).ravel()
+        thetas = T.thetas(values)
+        self.thetas = real_if_exact(np.column_stack([thetas, thetas.conj()]).ravel()[self._used])
+        self.own = np.tile([True, False], len(values))[self._used]
+        self.B = la.block_diag(*([[1, 1], [1j, -1j]] if pair else 1.0 for pair in paired))
+        self.inverse = self.B.conj().T / (abs(self.B) ** 2).sum(axis=0)[:, None]
+
+    def columns(self, A: np.ndarray) -> np.ndarray:
+        """The columns for A, which has a vector for each given eigenvalue."""
+        if not self._split:
+            return A
+        parts = real_parts(A)
+        return parts if self._used.all() else parts.compress(self._used, axis=1)
+
+    def norms(self, columns: np.ndarray) -> np.ndarray:
+        """Those of columns · B."""
+        return np.sqrt(column_norms(columns) ** 2 @ abs(self.B) ** 2)
+
+
+def _with_conjugates(T: Balanced, pairs: Eigenpairs) -> Eigenpairs:
+    values, X, errors = pairs.pick(T.paired & (pairs.values.imag != 0))
+    return Eigenpairs.joined([pairs, Eigenpairs(values.conj(), X.conj(), errors)])
 
 
 def is_finite(pencil: Pencil, values: np.ndarray, X: np.ndarray, tolerance: float) -> np.ndarray:
@@ -96,23 +139,23 @@ def _defects(T: Balanced, values: np.ndarray, X: np.ndarray) -> tuple[np.ndarray
     correction. Unlike that residual, it weighs an error by its effect on the modes near σ, not by
     the stiffest element.
     """
-    E = -T.solve(T.pencil.residual(X, values)) * real_if_exact(T.thetas(values))
-    Z = T.lift(X, values)
-    lengths = np.linalg.norm(Z, axis=0)
-    return Z / lengths, T.lift(E, T.shift) / lengths
+    E, Z = T.solve(T.pencil.residual(X, values)), T.lift(X, values)
+    scale = 1 / column_norms(Z)
+    Z *= scale
+    return Z, T.lift(E * (-scale * real_if_exact(T.thetas(values))), T.shift)
 
 
 def _errors(
-    thetas: np.ndarray, E: np.ndarray, outside: np.ndarray, inside: np.ndarray
+    thetas: np.ndarray, plain: np.ndarray, beyond: np.ndarray, inside: np.ndarray
 ) -> np.ndarray:
     """The relative error of each pair: the smaller of two overestimates.
 
-    E = Z·inside + outside. Its plain size overstates an error along a pair nearer the shift, which
-    T magnifies. Undoing that overstates the error of a Jordan block, whose z are nearly parallel.
+    The defects are Z·inside plus a rest of the sizes `beyond`. Their `plain` sizes overstate an
+    error along a pair nearer the shift, which T magnifies. Undoing that overstates the error of a
+    Jordan block, whose z are nearly parallel.
     """
     within = np.linalg.norm(inside / np.maximum(abs(thetas), abs(thetas[:, None])), axis=0)
-    plain, beyond = (np.linalg.norm(part, axis=0) / abs(thetas) for part in (E, outside))
-    return np.minimum(plain, within + beyond)
+    return np.minimum(plain / abs(thetas), within + beyond / abs(thetas))
 
 
 def _coordinates(Z: np.ndarray, E: np.ndarray) -> np.ndarray:

@@ -159,6 +159,15 @@ def settle(energies: Energies, count: int) -> Verdict:
     return Verdict(count, note=_taken(energies, count, f"rigid={count} says so") if count else "")
 
 
+def strainless(pencil: Pencil, values: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Which pairs are rigid motions beyond doubt: slow, and with no energy that a double shows."""
+    slow = abs(values) <= pencil.floor
+    if not slow.any():
+        return slow
+    energies = abs((X.conj() * pencil.times(2, X, accurate=True)).sum(axis=0))
+    return slow & (energies <= 4 * EPS * pencil.cancellation(X))
+
+
 def rigid_share(pencil: Pencil, basis: np.ndarray, X: np.ndarray) -> np.ndarray:
     """The share of each column's weighted square length that lies in the span of `basis`."""
     inside = la.qr(pencil.weights * basis, mode="economic")[0].conj().T @ (pencil.weights * X)

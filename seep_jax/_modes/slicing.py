@@ -34,7 +34,7 @@ class Slices:
     def __init__(self, pencil: Pencil, shift: float):
         self.pencil, self.frontier, self._failures = pencil, 0.0, 0
         self._top = float(pencil.local_frequencies.max())
-        self._origin = Window(pencil, shift, lowest=True)
+        self._origin = Window.lowest(pencil, shift)
         self._slices = [Slice(self._origin, 0.0)]
 
     @property
@@ -86,7 +86,7 @@ class Slices:
         window = self._slices[-1].window
         if window.blurred:
             shift = max(min(self.frontier / 10, self._top), 30 * abs(self._origin.shift))
-            self._origin = Window(self.pencil, shift, lowest=True)
+            self._origin = Window.lowest(self.pencil, shift)
             return self._origin
         if self.frontier >= self._limit(window):
             return self._origin
@@ -94,7 +94,7 @@ class Slices:
         if cluster is None:
             return window
         if window is self._origin and abs(cluster) < abs(window.shift):  # The shift is too high.
-            self._origin = Window(self.pencil, abs(window.shift) / 30, lowest=True)
+            self._origin = Window.lowest(self.pencil, abs(window.shift) / 30)
             return self._origin
         direction = cluster / abs(cluster)
         for axis in (1, 1j):  # An axis keeps the factorisation real, and ends the estimate's noise.

@@ -1,11 +1,12 @@
 """A model's eigenvalues, computed where they are asked for and remembered."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import SeepError
-from .._model.pencil import Pencil
+from .._model.pencil import LARGE, Pencil
 from .eigensolver import Window, no_convergence
 from .eigenspaces import SAME, Eigenspace, eigenspaces
 from .lowest import Lowest, Mode, Rigid
@@ -15,6 +16,10 @@ REACH = 0.1
 # How far a shift lies from its target: not round numbers, which an aim might hit. The second is
 # for a very dense spectrum.
 OFFSETS = (2**-9, 2**-16)
+# Targets that differ by this factor are low modes, or else too many lie between for one window.
+APART = 1.3
+# How many modes a survey finds at the most.
+MOST_MODES = 24
 
 
 class Neighbourhood(NamedTuple):
@@ -107,12 +112,38 @@ class Spectrum:
             )
         return [modes[int(number) - 1] for number in numbers.real]
 
+    def survey(self, targets: Sequence[complex]) -> None:
+        """Look for these values from one small real shift, if the model is large and that pays.
+
+        A shift next to a damped mode is complex, and its factorisation costs about three real
+        ones. Targets that lie apart cost a factorisation each, and another for the check. Only the
+        time depends on this choice: what is not found here gets a window of its own.
+        """
+        pencil, folded = self.pencil, set(map(self.fold, targets))
+        unknown = [z for z in folded if pencil.size > LARGE and not self._known(z, 1)]
+        if not unknown:
+            return
+        low, top = min(map(abs, unknown)), max(map(abs, unknown))
+        if top < APART * low and (pencil.undamped or not pencil.real):
+            return
+        window = Window(pencil, top / 10, gamma=np.sqrt(low * top))
+        distance = max(window.reach(z, REACH * abs(z)) for z in unknown)
+        # A factorisation is worth the more modes, the more targets and entries in a row there are.
+        modes = min(6 + 2 * len(unknown) + pencil.base[2].size // (8 * pencil.size), MOST_MODES)
+        if window.cover(distance, modes):
+            self._windows[window] = eigenspaces(pencil, *window.pairs)
+
     def around(self, z: complex, copies: int = 1) -> Neighbourhood:
         """The eigenspaces near z, with all that rival the nearest.
 
         With `copies` > 1, none of those lacks a copy.
         """
-        z, count = self.fold(z), 1
+        z = self.fold(z)
+        return self._known(z, copies) or self._open(z, copies)
+
+    def _known(self, z: complex, copies: int) -> Neighbourhood | None:
+        """The answer to `around`, unless it takes a shift next to z."""
+        count = 1
         while abs(z) <= self.pencil.floor:  # perhaps the noise of a rigid motion: no shift there
             modes = self.lowest(count, proved=False)
             if len(modes) < count or abs(modes[-1][0].value) >= 2 * abs(z):
@@ -127,8 +158,10 @@ class Spectrum:
                 or abs(z) + _rivals(spaces, z) < slices.frontier
             ):
                 return Neighbourhood.of(z, spaces, slices.shift_for(z))
-        window = self._reusable(z, copies) or self._open(z, copies)
-        return Neighbourhood.of(z, self._windows[window], window.shift)
+        for window, spaces in self._windows.items():
+            if window.refines(z) and _settles(window, spaces, z, copies):
+                return Neighbourhood.of(z, spaces, window.shift)
+        return None
 
     def exactly(self, z: complex) -> Neighbourhood:
         """Like `around`, for a z that is known to be an eigenvalue."""
@@ -144,7 +177,8 @@ class Spectrum:
             Y = Spectrum(pencil, right.copies).lowest(1, proved=False)[0][0].basis
         else:
             if found.shift not in self._left:
-                self._left[found.shift] = Window(pencil, found.shift)
+                # The eigenvalue can be far from the shift, and the outermost that is found.
+                self._left[found.shift] = Window(pencil, found.shift, abs(right.value), 1e-12)
             Y = _basis_at(self._left[found.shift], right)
         return Y if folded == z else Y.conj()
 
@@ -156,15 +190,7 @@ class Spectrum:
             return z * (1 - offset)
         return z * (1 - offset * (0.8 + 0.6j))
 
-    def _reusable(self, z: complex, copies: int) -> Window | None:
-        """A window in which z is central enough for its eigenvectors to be fully refined."""
-        for window, spaces in self._windows.items():
-            central = window.reach(z) < 0.6 * window.radius and 0.03 < abs(z) / window.gamma < 30
-            if central and _settles(window, spaces, z, copies):
-                return window
-        return None
-
-    def _open(self, z: complex, copies: int) -> Window:
+    def _open(self, z: complex, copies: int) -> Neighbourhood:
         for offset in OFFSETS:
             window = Window(self.pencil, self.shift_near(z, offset))
             for count in (3 + copies, 8 + copies, 16 + 2 * copies):
@@ -174,10 +200,10 @@ class Spectrum:
                 spaces = eigenspaces(self.pencil, *window.pairs)
                 self._windows[window] = spaces
                 if _settles(window, spaces, z, copies):
-                    return window
+                    return Neighbourhood.of(z, spaces, window.shift)
         if not self._windows.get(window):
             raise no_convergence(z)
-        return window
+        return Neighbourhood.of(z, self._windows[window], window.shift)
 
 
 def _basis_at(window: Window, twin: Eigenspace) -> np.ndarray:

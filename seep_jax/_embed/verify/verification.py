@@ -16,6 +16,7 @@ from ..._model.pencil import Pencil
 from ..._modes.eigenspaces import SAME, Eigenspace
 from ..._modes.model import pencil_of
 from ..._modes.operator import shift_invert
+from ..._modes.rigid import strainless
 from ..canonical import remainder
 from ..prepare import Prepared
 from ..selection import is_close
@@ -84,16 +85,22 @@ def _neighbourhoods(
 ) -> dict[complex, tuple[list[int], list[Eigenspace]]]:
     """For each shift in use, the entries that it found and the eigenspaces around them."""
     groups: dict = defaultdict(lambda: ([], []))
-    change = np.asarray(prepared.problem.change)
+    change, pencil = np.asarray(prepared.problem.change), pencil_of(prepared.model)
     moved = [value for pair in prepared.moved for value in pair.values]
     for entry in np.argsort(abs(change)):
         around = prepared.spectrum.around(change[entry])
         entries, spaces = groups[around.shift]
         entries.append(entry)
-        stays = [not any(is_close(s.value, z, SAME) for z in moved) for s in around.spaces]
+        near = [space for space in around.spaces if not _is_noise(pencil, space)]
+        stays = [not any(is_close(space.value, z, SAME) for z in moved) for space in near]
         count = np.searchsorted(np.cumsum(stays), NEIGHBOURS) + 1
-        spaces += [space for space in around.spaces[:count] if space not in spaces]
+        spaces += [space for space in near[:count] if space not in spaces]
     return groups
+
+
+def _is_noise(pencil: Pencil, space: Eigenspace) -> bool:
+    """Whether it is what rounding makes of a rigid motion. Only numbered modes have exact 0s."""
+    return bool(space.value and strainless(pencil, np.array([space.value]), space.basis).all())
 
 
 def _right_shapes(
@@ -156,7 +163,8 @@ def _newton_step(
         1, distances / (100 * distances.min())
     )
     # The rounding of K alone moves an eigenvalue by eps times this.
-    condition = original.cancellation(X) / (inertia + EPS * original.cancellation(X) + 1e-300)
+    gross = original.cancellation(X)
+    condition = gross / (inertia + EPS * gross + 1e-300)
     limits = TOLERANCE + np.minimum(100 * EPS * condition, MAX_TOLERANCE)
     worst = np.maximum(errors, shape_errors)
     if not (worst <= limits).all():
