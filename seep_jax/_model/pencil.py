@@ -242,6 +242,13 @@ class Pencil:
         residual = self.times(0, X, accurate=True) * squares + self.times(2, X, accurate=True)
         return residual if self.undamped else residual + self.times(1, X, accurate=True) * values
 
+    def low_rank_residual(self, X: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """What the low-rank terms add to Q(λ)x, for each column."""
+        if (term := self.low_rank) is None:
+            return np.zeros(X.shape)
+        mass, damping, stiffness = term.cores @ product(term.right, X)
+        return product(term.left, (mass * values + damping) * values + stiffness)
+
     def cancellation(self, X: np.ndarray) -> np.ndarray:
         """|x|ᵀ|K||x| for each column: the scale of the rounding errors in x*Kx."""
         return (abs(X) * (abs(self.base[2]) @ abs(X))).sum(axis=0)

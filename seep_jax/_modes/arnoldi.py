@@ -43,14 +43,23 @@ class Arnoldi:
         )
         self._count, self._sum = 0, np.zeros_like(self._start)
 
-    def above(self, size: float, tolerance: float) -> tuple[np.ndarray, np.ndarray] | None:
-        """The pairs with |θ| > size, and the next to this tolerance. None if they are too many."""
+    def above(
+        self, size: float, tolerance: float, deflated: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The pairs with |θ| > size, and at least the next one. None if they are too many.
+
+        Args:
+            tolerance: for a residual after the operator has magnified it, as the check of an update
+                does. It grows most along the largest θ.
+            deflated: the largest |θ| that has been taken out of the operator.
+        """
         for H in islice(self._sequence(self._start), self._steps):
             thetas, Y = np.linalg.eig(H[:-1])
             order = np.argsort(-abs(thetas))
             thetas, Y = thetas[order], Y[:, order]
             wanted = abs(thetas) > size
-            converged = abs(H[-1] @ Y) < np.where(wanted, EXACT, tolerance) * abs(thetas)
+            limits = tolerance * abs(thetas) / max(abs(thetas[0]), deflated, size)
+            converged = abs(H[-1] @ Y) < np.where(wanted, EXACT, limits) * abs(thetas)
             found = int(np.cumprod(converged).sum())
             if found > wanted.sum():
                 return thetas[:found], self._lock(Y[:, :found])

@@ -85,10 +85,10 @@ class Window:
             )
 
         for _ in range(MOST_COPIES):  # A Krylov sequence is sure of one copy of each.
-            known = self._basis(T)
+            known, largest = self._basis(T), abs(T.thetas(self.pairs.values)).max(initial=0)
             with _deflated(T, known) as apply:
                 search = Arnoldi(apply, signs, T.degree * modes)
-                if not (found := search.above(size, self._tolerance)):
+                if not (found := search.above(size, self._tolerance, largest)):
                     return False
                 complete = search.excludes_copies(found[0], size)
             del search  # Its basis is large.

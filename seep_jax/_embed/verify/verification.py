@@ -16,6 +16,7 @@ from ..._model.pencil import Pencil
 from ..._modes.eigenspaces import SAME, Eigenspace
 from ..._modes.model import pencil_of
 from ..._modes.operator import shift_invert
+from ..._modes.refinement import real_if_exact
 from ..._modes.rigid import strainless
 from ..canonical import remainder
 from ..prepare import Prepared
@@ -143,14 +144,15 @@ def _newton_step(
     """
     X = (X if X.imag.any() else X.real) / original.lengths(X)
     T = shift_invert(updated, shift)
-    residual, slope = updated.residual(X, values), updated.times(0, X)
+    # A kept pair is less exact than a moved one, and its own residual is not the update's doing.
+    kept = X[:, aimed:], values[aimed:]
+    added = updated.low_rank_residual(*kept) - original.low_rank_residual(*kept)
+    residual = np.hstack([updated.residual(X[:, :aimed], values[:aimed]), real_if_exact(added)])
+    slope = updated.times(0, X)
     size = np.maximum(abs(values), abs(shift))
     inertia = size**2 * abs((X.conj() * slope).sum(axis=0))
     if T.degree == 2:
         slope = 2 * values * slope + updated.times(1, X)
-    rigid = (values == 0) & (np.arange(len(values)) >= aimed)
-    if rigid.any():  # What rounding in K did to a rigid motion is not the update's doing.
-        residual[:, rigid] -= original.residual(X[:, rigid], values[rigid])
     u, w = (original.weights * T.solve(forces) for forces in (residual, slope))
     # At a double root Q′x vanishes. The small term then leaves the whole error to the shape.
     change = -(w.conj() * u).sum(axis=0) / (
