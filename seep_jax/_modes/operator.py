@@ -75,9 +75,12 @@ class Balanced(ShiftInvert):
         return super().lift(self.pencil.weights * X, values)
 
     def shapes(self, Z: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The eigenvectors x, of weighted length 1, each from the larger half of its z."""
+        """The eigenvectors x, of weighted length 1.
+
+        Each is the upper half of its z, which the solve has smoothed, unless that is far smaller.
+        """
         n = self.pencil.size
-        X = Z if self.degree == 1 else np.where(abs(values) > self.gamma, Z[n:], Z[:n])
+        X = Z if self.degree == 1 else np.where(abs(values) > 10 * self.gamma, Z[n:], Z[:n])
         return X / (self.pencil.weights * column_norms(X))
 
 
