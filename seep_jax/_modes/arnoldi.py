@@ -24,18 +24,19 @@ class Arnoldi:
 
     Args:
         operator: it takes a vector, and returns a new array.
-        signs: returns a new vector of random signs, of the operator's type.
+        draw: returns a new Gaussian vector of the operator's type. Random signs would not do: they
+            are often orthogonal to a local mode.
         most: the number of eigenvalues that are worth finding.
     """
 
     def __init__(
         self,
         operator: Callable[[np.ndarray], np.ndarray],
-        signs: Callable[[], np.ndarray],
+        draw: Callable[[], np.ndarray],
         most: int,
     ):
-        self._operator, self._signs, self._most = operator, signs, most
-        self._start, self._steps = signs(), 40 + 3 * most
+        self._operator, self._draw, self._most = operator, draw, most
+        self._start, self._steps = draw(), 40 + 3 * most
         self._dimension = np.count_nonzero(self._start)
         # The basis. Rows that are never written take no memory.
         self._rows = np.empty(
@@ -80,7 +81,7 @@ class Arnoldi:
         """
         thetas = thetas[abs(thetas) > size]
         multiples = np.ones((1, len(thetas)))
-        for H in islice(self._sequence(self._signs()), _STEPS_FOR_COPIES):
+        for H in islice(self._sequence(self._draw()), _STEPS_FOR_COPIES):
             # Once a copy has converged, rounding would make its multiples grow too.
             if abs(np.linalg.eigvals(H[:-1])).max() > size:
                 break

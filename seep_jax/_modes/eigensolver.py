@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import scipy.linalg as la
@@ -77,17 +78,11 @@ class Window:
     def cover(self, distance: float, modes: int) -> bool:
         """Find every pair within this distance, and each copy. False if they are over `modes`."""
         T = self.operator()
-        size, free = T.unit / distance, np.tile(self.pencil.free, T.degree)
-
-        def signs() -> np.ndarray:
-            return (self._random.choice([-1, 1], T.size) * free).astype(
-                float if T.real else complex
-            )
-
+        size = T.unit / distance
         for _ in range(MOST_COPIES):  # A Krylov sequence is sure of one copy of each.
             known, largest = self._basis(T), abs(T.thetas(self.pairs.values)).max(initial=0)
             with _deflated(T, known) as apply:
-                search = Arnoldi(apply, signs, T.degree * modes)
+                search = Arnoldi(apply, partial(self._draw, T), T.degree * modes)
                 if not (found := search.above(size, self._tolerance, largest)):
                     return False
                 complete = search.excludes_copies(found[0], size)
@@ -190,6 +185,10 @@ class Window:
             edge = 0.97 * _distance(T, max(failed.max(), 8 * EPS * sizes.max()), 1)
             self.radius, self.blurred = min(self.radius, edge), True
 
+    def _draw(self, T: Balanced) -> np.ndarray:
+        z = self._random.normal(size=T.size) * np.tile(self.pencil.free, T.degree)
+        return z if T.real else z.astype(complex)
+
     def _basis(self, T: Balanced) -> np.ndarray:
         return _orthonormal(T.lift(self.pairs.shapes, self.pairs.values), T.real)
 
@@ -198,7 +197,7 @@ class Window:
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """The dominant eigenpairs of T outside the span of `known`, and whether all converged."""
         with _deflated(T, known) as apply:
-            start = apply(self._random.normal(size=T.size) * np.tile(T.pencil.free, T.degree))[:, 0]
+            start = apply(self._draw(T))[:, 0]
             if not start.any():
                 return np.zeros(0), known[:, :0], True
             operator = sla.LinearOperator((T.size, T.size), apply, dtype=start.dtype)
@@ -208,8 +207,8 @@ class Window:
                     operator, count, v0=start, ncv=width, tol=max(tolerance, 1e-14),
                     maxiter=MAX_RESTARTS,
                 )  # fmt: skip
-            except sla.ArpackNoConvergence as partial:
-                return partial.eigenvalues, partial.eigenvectors, False
+            except sla.ArpackNoConvergence as some:
+                return some.eigenvalues, some.eigenvectors, False
             except sla.ArpackError:
                 return np.zeros(0), known[:, :0], False
         return real_if_exact(thetas), real_if_exact(Z), True

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -58,3 +60,15 @@ def test_overlapping_calls_give_blas_its_threads_back(monkeypatch):
         assert threads() == {1}
         second.__exit__(None, None, None)
         assert threads() == before
+
+
+def test_the_switch_interval_is_short_only_while_compiling(monkeypatch):
+    def failing(*_):
+        during.append(sys.getswitchinterval())
+        raise RuntimeError
+
+    before, during = sys.getswitchinterval(), []
+    monkeypatch.setattr(background, "LARGE", 0)
+    monkeypatch.setattr(optimum, "precompile", failing)
+    sj.embed(M, D, K, [1], [-0.2 + 8j], by="mode")
+    assert during[0] < before == sys.getswitchinterval()

@@ -175,3 +175,11 @@ def test_a_large_model_is_never_dense_and_compiles_in_the_background(caplog):
 def test_importing_is_light():
     code = "import sys, seep_jax; print([m for m in ('jax', 'scipy', 'numpy') if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_the_default_search_does_not_load_optax():
+    code = (
+        "import sys, seep_jax; seep_jax.embed([[1.0]], None, [[4.0]], [2j], [3j]);"
+        "print('optax' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -2,6 +2,7 @@ import gc
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -116,6 +117,13 @@ def test_superlu_takes_what_a_fixed_order_of_pivots_cannot():
     matrix = grid(30, 36, 0)
     assert pardiso.factor(matrix, "symmetric") is None
     assert_solves(factor(matrix, np.ones(1080), lu), matrix)
+
+
+@pytest.mark.usefixtures("with_pardiso")
+@pytest.mark.parametrize("name", MATRICES)
+def test_a_guess_of_definite_does_no_harm(name):
+    matrix = sp.csr_array(MATRICES[name])
+    assert_solves(factor(matrix, np.ones(matrix.shape[0]), partial(lu, definite=True)), matrix)
 
 
 @pytest.mark.usefixtures("with_pardiso")
