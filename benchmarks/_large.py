@@ -12,9 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
+from seep_jax._model import pardiso
 from seep_jax._model.factorization import lu, superlu
 
-SOLVERS = {"SuperLU": lambda matrix: superlu(matrix).solve, "PARDISO": lu}
+SOLVERS = {"SuperLU": lambda matrix, definite: superlu(matrix).solve, "PARDISO": lu}
 
 
 def membrane(rows, columns):
@@ -81,25 +82,33 @@ def _edge(weights, length, first_slope, second_slope):
     return sp.csr_array(total)
 
 
-def embed(model, guesses):
+def embed(model, guesses, solver="PARDISO"):
     """Raise both modes by 4 % and damp them, from a process that has yet to load JAX."""
     import seep_jax as sj
 
+    if solver == "SuperLU":
+        pardiso.wrapper = lambda: None
     result = sj.embed(*model, guesses, 1.04 * guesses * np.exp(0.015j))
     return {"error": max(*abs(result.achieved / result.aim - 1), *result.drift)}
 
 
-def eigs(model, guesses, solver):
-    """Six modes by ARPACK, with one factorisation of the n×n Q(σ) and a scaled linearisation."""
-    (M, D, K), shift = model, 1.02 * guesses[1]
-    solve, n = SOLVERS[solver](shift**2 * M + shift * D + K), M.shape[0]
+def eigs(model, guesses, solver, real):
+    """Six eigenvalues by ARPACK, with one factorisation of the n×n Q(σ) and a scaled linearisation.
+
+    The real shift is ours, and finds the three lowest modes with their conjugates.
+    """
+    (M, D, K), size = model, abs(guesses[1])
+    shift, n = size / 10 if real else 1.02 * guesses[1], M.shape[0]
+    solve = SOLVERS[solver](shift**2 * M + shift * D + K, definite=real)
 
     def inverse(v):
-        x, y = v[:n], abs(shift) * v[n:]
+        x, y = v[:n], size * v[n:]
         u = solve(-(M @ (y + shift * x) + D @ x))
-        return np.concatenate([u, (x + shift * u) / abs(shift)])
+        return np.concatenate([u, (x + shift * u) / size])
 
-    sla.eigs(sla.LinearOperator((2 * n, 2 * n), inverse, dtype=complex), 6, tol=1e-8)
+    operator = sla.LinearOperator((2 * n, 2 * n), inverse, dtype=float if real else complex)
+    values = shift + 1 / sla.eigs(operator, 6, tol=1e-8)[0]
+    assert all(abs(values / guess - 1).min() < 0.05 for guess in guesses)
     return {}
 
 

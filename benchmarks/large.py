@@ -8,31 +8,39 @@ from seep_jax._model import pardiso
 
 
 def solvers():
-    """The names of those that are installed. `embed` uses the last."""
+    """The names of those that are installed."""
     return ["SuperLU", "PARDISO"] if pardiso.wrapper() else ["SuperLU"]
 
 
-def compare(build, size, repeats=3):
+def compare(build, size, repeats=5):
     """Print the medians of runs that take turns."""
-    tasks = {f"`embed` with {solvers()[-1]}": (embed,)}
-    tasks |= {f"`eigs` with {name}": (eigs, name) for name in solvers()}
-    runs = [[in_new_process(build, size, *task) for task in tasks.values()] for _ in range(repeats)]
-    seconds, peaks = (
-        np.array([[run[key] for run in each] for each in runs]) for key in ("seconds", "peak")
-    )
-    rows = [
-        (
-            name,
-            duration(np.median(times)),
-            f"{duration(times.min())} to {duration(times.max())}",
-            f"{np.median(seconds[:, 0] / times):.2f}",
-            f"{peak / 2**30:.2f} GiB",
+    rows, errors = [], []
+    for solver in solvers():
+        tasks = {
+            "`embed`": (embed, solver),
+            "`eigs`, real shift": (eigs, solver, True),
+            "`eigs`, complex shift": (eigs, solver, False),
+        }
+        runs = [
+            [in_new_process(build, size, *task) for task in tasks.values()] for _ in range(repeats)
+        ]
+        seconds, peaks = (
+            np.array([[run[key] for run in each] for each in runs]) for key in ("seconds", "peak")
         )
-        for name, times, peak in zip(tasks, seconds.T, peaks.max(axis=0), strict=True)
-    ]
+        rows += [
+            (
+                f"{name}, {solver}",
+                duration(np.median(times)),
+                f"{duration(times.min())} to {duration(times.max())}",
+                f"{np.median(seconds[:, 0] / times):.2f}",
+                f"{peak / 2**30:.2f} GiB",
+            )
+            for name, times, peak in zip(tasks, seconds.T, peaks.max(axis=0), strict=True)
+        ]
+        errors += [each[0]["error"] for each in runs]
     title = f"A {build.__name__} of {runs[0][0]['unknowns']:,} unknowns"
     table((title, f"Median of {repeats}", "Range", "`embed` ÷ this", "Peak memory"), rows)
-    print(f"The largest error is {max(each[0]['error'] for each in runs):.0e}.")
+    print(f"The largest error is {max(errors):.0e}.")
 
 
 def main():
