@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import scipy.linalg as la
 
-from .._model.products import product, real_parts
+from .._model.products import product
 
 # The relative residual that a wanted pair needs before its refinement.
 EXACT = 1e-11
@@ -93,7 +93,7 @@ class Arnoldi:
 
     def _lock(self, Y: np.ndarray) -> np.ndarray:
         """The Ritz vectors with these coordinates. The basis is cut down to their span."""
-        Q = la.orth(real_parts(Y) if np.isrealobj(self._rows) else Y, rcond=1e-9)
+        Q = orthonormal(Y, np.isrealobj(self._rows))
         rows = Q.T @ self._rows[: self._count]
         self._rows[: len(rows)], self._count, self._sum = rows, len(rows), rows.sum(axis=0)
         return product(rows.T, Q.conj().T @ Y)
@@ -125,3 +125,11 @@ class Arnoldi:
             if abs(np.vdot(self._sum, v)) < 1e-5 * length:
                 break
         return np.append(taken, length)
+
+
+def orthonormal(Z: np.ndarray, real: bool) -> np.ndarray:
+    """A basis for the columns of Z. If `real`, it is real and spans their conjugates too."""
+    if not Z.shape[1]:
+        return Z
+    Z = Z / np.linalg.norm(Z, axis=0)
+    return la.orth(np.hstack([Z.real, Z.imag]) if real and np.iscomplexobj(Z) else Z, rcond=1e-9)

@@ -5,14 +5,13 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse.linalg as sla
 
 from .._errors import ConvergenceError
 from .._model.digits import EPS
 from .._model.pencil import LARGE, Pencil
 from .._progress import progress_line
-from .arnoldi import Arnoldi
+from .arnoldi import Arnoldi, orthonormal
 from .operator import Balanced, ShiftInvert, require_regular, shift_invert
 from .refinement import CERTIFIED, Eigenpairs, is_finite, real_if_exact, refined
 
@@ -117,7 +116,7 @@ class Window:
             self.radius = (1 - 1e-6) * _distance(T, abs(thetas).min(initial=np.inf), len(thetas))
         if len(thetas):
             if known.shape[1]:  # Deflation gave Schur vectors; recover the eigenvectors.
-                basis = _orthonormal(np.hstack([known, Z]), T.real)
+                basis = orthonormal(np.hstack([known, Z]), T.real)
                 thetas, Y = np.linalg.eig(basis.conj().T @ T(basis))
                 Z = basis @ Y
             self._certify(T, thetas, Z)
@@ -190,7 +189,7 @@ class Window:
         return z if T.real else z.astype(complex)
 
     def _basis(self, T: Balanced) -> np.ndarray:
-        return _orthonormal(T.lift(self.pairs.shapes, self.pairs.values), T.real)
+        return orthonormal(T.lift(self.pairs.shapes, self.pairs.values), T.real)
 
     def _arnoldi(
         self, T: Balanced, known: np.ndarray, count: int, tolerance: float
@@ -246,10 +245,3 @@ def _lowest_frequency(T: ShiftInvert) -> float:
     for _ in range(3):
         x = T.solve(T.pencil.times(0, x / (T.pencil.lengths(x)[0] or 1)))
     return float(T.pencil.lengths(x)[0] ** -0.5) if x.any() else 0.0
-
-
-def _orthonormal(Z: np.ndarray, real: bool) -> np.ndarray:
-    if not Z.shape[1]:
-        return Z
-    Z = Z / np.linalg.norm(Z, axis=0)
-    return la.orth(np.hstack([Z.real, Z.imag]) if real and np.iscomplexobj(Z) else Z, rcond=1e-9)
