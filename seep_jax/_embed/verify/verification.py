@@ -7,6 +7,7 @@ factorisation that found it. That gives its eigenvalue and shows any error in it
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -86,13 +87,14 @@ def _neighbourhoods(
 ) -> dict[complex, tuple[list[int], list[Eigenspace]]]:
     """For each shift in use, the entries that it found and the eigenspaces around them."""
     groups: dict = defaultdict(lambda: ([], []))
-    change, pencil = np.asarray(prepared.problem.change), pencil_of(prepared.model)
+    change = np.asarray(prepared.problem.change)
+    is_noise = cache(partial(_is_noise, pencil_of(prepared.model)))  # Entries share their spaces.
     moved = [value for pair in prepared.moved for value in pair.values]
     for entry in np.argsort(abs(change)):
         around = prepared.spectrum.around(change[entry])
         entries, spaces = groups[around.shift]
         entries.append(entry)
-        near = [space for space in around.spaces if not _is_noise(pencil, space)]
+        near = [space for space in around.spaces if not is_noise(space)]
         stays = [not any(is_close(space.value, z, SAME) for z in moved) for space in near]
         count = np.searchsorted(np.cumsum(stays), NEIGHBOURS) + 1
         spaces += [space for space in near[:count] if space not in spaces]
