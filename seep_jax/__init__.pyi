@@ -40,7 +40,10 @@ from ._modes.modal import mac as mac
 from ._modes.modal import to_modal as to_modal
 from ._modes.model import Model as Model
 from ._modes.model import modes as modes
+from ._redesign.redesign import redesign as redesign
+from ._redesign.result import Design as Design
 from ._report.page import write_report as write_report
+from ._shapes.match import match_shapes as match_shapes
 from ._sweep.candidates import Grid as Grid
 from ._sweep.candidates import Samples as Samples
 from ._sweep.sweep import Sweep as Sweep
