@@ -35,6 +35,7 @@ class Embedding:
         value, history: the objective, in the `metric`, at the end and at each step of the search
             that won.
         converged: whether that search met its stopping test.
+        proved: True only if no member of the family is smaller.
         params: the parameters, for the problem that `prepare` gives with the same arguments.
         original, updated: the models. `updated` can be solved with, and updated again.
         notes: what was assumed or left unchecked. They include the `warnings`.
@@ -77,6 +78,7 @@ class Embedding:
     peak_height: np.ndarray | None = None
     sensitivity: np.ndarray | None = None
     actuators: np.ndarray | None = None
+    proved: bool = False
 
     @property
     def gains(self) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +127,6 @@ class Embedding:
             for name, margin in zip("MK", self.margins, strict=True)
         )
         drift = self.drift.max(initial=EPS)  # Below rounding, its digits would mean nothing.
-        ending = "converged" if self.converged else "stopped short of a minimum"
         facts = {
             "norms": ", ".join(norms),
             "margins": ", ".join(margins),
@@ -133,9 +134,7 @@ class Embedding:
             "kept modes": f"the nearest {len(self.kept)} drift by at most {drift:.1e}"
             if len(self.kept)
             else "no flexible one to check",
-            "minimiser": f"{ending} after {len(self.history)} steps"
-            if len(self.params)
-            else "not needed: the family has one member",
+            "minimiser": self._ending(),
         }
         for name, ratios in (
             ("modal mass", None if self.structure == "general" else self.modal_mass),
@@ -151,8 +150,7 @@ class Embedding:
         options = f"family {self.family}, constraint {self.constraint}"
         if self.structure == "general":
             del facts["margins"]
-            count = 0 if self.actuators is None else self.actuators.shape[1]
-            options = f"through {count} actuator{'s' * (count > 1)}" if count else "any forces"
+            options = self._forces()
         return "\n".join(
             [
                 f"Update of rank {self._L.shape[1]} for a {self.structure} model of "
@@ -162,6 +160,22 @@ class Embedding:
                 *note_lines(remarks, self.warnings),
             ]
         )
+
+    def _ending(self) -> str:
+        """How the search for the smallest update ended."""
+        if not len(self.params):
+            return "not needed: the family has one member"
+        if self.proved:
+            return "proved: no member of the family is smaller"
+        ending = "converged" if self.converged else "stopped short of a minimum"
+        return f"{ending} after {len(self.history)} steps"
+
+    def _forces(self) -> str:
+        """The forces through which a general update acts."""
+        if self.actuators is None:
+            return "any forces"
+        count = self.actuators.shape[1]
+        return "through 1 actuator" if count == 1 else f"through {count} actuators"
 
     def _table(self) -> str:
         rows = []
