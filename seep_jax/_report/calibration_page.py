@@ -1,21 +1,53 @@
-"""The report of `seep calibrate`: the values that fill `calibration.html`."""
+"""The report of a calibration: the values that fill `calibration.html`."""
 
-import matplotlib.style
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from .._calibrate.result import Calibration, mode_table, statements, with_error
 from . import calibration_plots as plots
-from . import wording
-from .markup import about_run, definitions, document
+from .calibration import summarize
 from .summary import Summary
-from .template import fill
+from .template import render_page
+
+
+def page_of(
+    fit: Calibration, title: str | None, inputs: Mapping[str, str], notes: Sequence[str]
+) -> bytes:
+    """The page that `write_report` writes."""
+    # The page takes the errors from the test itself, and does not show these two.
+    return render(fit, summarize(fit, (np.nan, np.nan), inputs, notes), None, title)
 
 
 def render(fit: Calibration, summary: Summary, closing: Summary | None, title: str | None) -> bytes:
     """The page, in UTF-8. `closing` is the summary of the update that followed the fit."""
-    title, test = title or "Calibration report", fit._test
-    counts = len(fit.names), summary["unknowns"], int((fit.mode > 0).sum())
-    rows = [
+    given = {"title": title or "Calibration report", "summary": summary, "closing": closing}
+    return render_page("calibration.html", lambda: given | _values(fit))
+
+
+def _values(fit: Calibration) -> dict[str, Any]:
+    return {
+        "fit": fit,
+        "paired": int((fit.mode > 0).sum()),
+        "clearest": _clearest(fit),
+        "off": np.nanmax(abs(plots.percent_off(fit)), axis=1),
+        "rivals": [f"Other minimum, cost {other.cost:.2f}" for other in fit.alternatives],
+        "parameters": _parameter_rows(fit),
+        "frequency_errors": _in_percent(fit._test.frequency_error),
+        "modes": mode_table(fit),
+        "plots": {
+            "parameters": plots.values(fit),
+            "correlations": plots.correlations(fit) if len(fit.names) > 1 else None,
+            "frequencies": plots.frequencies(fit),
+            "sensitivities": plots.sensitivities(fit),
+        },
+        "shapes": _shapes(fit),
+    }
+
+
+def _parameter_rows(fit: Calibration) -> list[list[str]]:
+    return [
         [
             text or each.name,
             *with_error(fit.values[j], fit.std[j]),
@@ -25,40 +57,28 @@ def render(fit: Calibration, summary: Summary, closing: Summary | None, title: s
         ]
         for j, (each, text) in enumerate(zip(fit._parameters, statements(fit), strict=True))
     ]
+
+
+def _clearest(fit: Calibration) -> tuple[str, str] | None:
+    """The name and the value of the parameter that moved by the most standard deviations."""
     scores = abs(fit.values - fit.nominal.values) / fit.std
     j = scores.argmax()
-    values = about_run(summary["inputs"], fit.notes, fit.warnings) | {
-        "counts": list(map(wording.counted, counts, ("parameter", "unknown", "measured mode"))),
-        "clearest": scores[j] > 2
-        and (fit.names[j], statements(fit)[j] or f"{rows[j][1]} ± {rows[j][2]}"),
-        "off": np.nanmax(abs(plots.percent_off(fit)), axis=1),
-        "rivals": [f"Other minimum, cost {other.cost:.2f}" for other in fit.alternatives],
-        "parameters": rows,
-        "frequency_errors": _in_percent(test.frequency_error),
-        "modes": mode_table(fit),
-        "facts": closing and definitions(wording.facts(closing)),
-        "routine": [note for note in summary["notes"] if note not in fit.notes],
-        "macs": None,
+    if not scores[j] > 2:
+        return None
+    return fit.names[j], statements(fit)[j] or " ± ".join(with_error(fit.values[j], fit.std[j]))
+
+
+def _shapes(fit: Calibration) -> dict[str, Any] | None:
+    if fit.sensor_misfit is None:
+        return None
+    weights = fit._test.weights
+    return {
+        "least_mac": np.nanmin(np.array([fit.nominal.mac, fit.mac]), axis=1),
+        "errors": _in_percent(1 / weights[weights > 0]),
+        "macs": plots.macs(fit),
+        "sensor_misfit": plots.sensor_misfit(fit.sensor_misfit, fit._sensor_names),
+        "readings": plots.shapes(fit),
     }
-    with matplotlib.style.context("default"):
-        values |= {
-            "values": plots.values(fit),
-            "correlations": len(rows) > 1 and plots.correlations(fit),
-            "frequencies": plots.frequencies(fit),
-            "sensitivities": plots.sensitivities(fit),
-        }
-        if fit.sensor_misfit is not None:
-            values |= {
-                "least_mac": np.nanmin(np.array([fit.nominal.mac, fit.mac]), axis=1),
-                "shape_errors": _in_percent(1 / test.weights[test.weights > 0]),
-                "macs": plots.macs(fit),
-                "sensor_misfit": plots.sensor_misfit(fit.sensor_misfit, fit._sensor_names),
-                "shapes": plots.shapes(fit),
-            }
-    page = fill(
-        "calibration.html", fit=fit, summary=summary, closing=closing, title=title, **values
-    )
-    return document(title, page)
 
 
 def _in_percent(errors: np.ndarray) -> str:

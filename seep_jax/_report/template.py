@@ -1,55 +1,60 @@
-"""Filling a page that is written as HTML with the placeholders of `str.format`.
+"""Filling a Jinja2 template, to give one HTML file that needs nothing else and runs no script.
 
-Blank lines divide a template into *blocks*. A block that starts with `{value!y}` is shown only if
-the value is true, and one with `{value!n}` only if it is not. Text is escaped. Besides the usual
-format specifications, these are understood:
-
-- `{plot:Title. Caption}` draws a figure.
-- `{values:li}` puts each value in that element; `{values:tr}` makes each a row of a table.
-- `{value:name}` writes the value with the function of that name in `wording`.
+A page extends `layout.html`, and takes its figures, cards and tables from the macros of
+`parts.html`. All text is escaped, and a name that the page was not given is an error. The functions
+of `wording` can be called as `wording.counted(3, "mode")`.
 """
 
-import html
-from collections.abc import Iterator
-from contextlib import suppress
-from importlib.resources import files
-from string import Formatter
+import base64
+import io
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+import jinja2
+import matplotlib.style
 from matplotlib.figure import Figure
 
 from . import wording
-from .markup import Markup, figure, tag
+
+# The inputs whose file names stand under the heading.
+_SOURCES = ("model", "mass", "stiffness", "targets", "parameters")
 
 
-def fill(name: str, **values: Any) -> Iterator[Markup]:
-    """The blocks of the template in the file of this name."""
-    for block in files(__package__).joinpath(name).read_text("utf-8").split("\n\n"):
-        with suppress(_HiddenBlockError):
-            yield Markup(_Filler().vformat(" ".join(block.split()), (), values) + "\n")
+def render_page(name: str, values: Callable[[], Mapping[str, Any]]) -> bytes:
+    """Fill the template of this name, and return the page in UTF-8.
+
+    Args:
+        values: gives the template's variables. It is called under Matplotlib's default style, so
+            that the plots look the same whoever makes them. `layout.html` needs a `title`, and a
+            `summary` with "seep_jax_version", "created", "inputs" and "warnings".
+    """
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["wording"] = wording
+    environment.filters |= {"image_url": _image_url, "sources": _sources}
+    with matplotlib.style.context("default"):
+        page = environment.get_template(name).render(values())
+    return page.encode("utf-8", "replace")  # File names can be any bytes.
 
 
-class _HiddenBlockError(Exception):
-    """The condition of a block does not hold."""
+def _image_url(plot: Figure) -> str:
+    """A plot as the source of an image, in which it shares no ids or styles with another plot."""
+    if engine := plot.get_layout_engine():  # Left to `savefig`, it would draw everything twice.
+        engine.execute(plot)
+        plot.set_layout_engine(None)
+    buffer = io.BytesIO()
+    plot.savefig(
+        buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
-class _Filler(Formatter):
-    def convert_field(self, value: Any, conversion: str | None) -> Any:
-        if conversion == ("n" if value else "y"):
-            raise _HiddenBlockError
-        return "" if conversion else value
-
-    def format_field(self, value: Any, spec: str) -> str:
-        if isinstance(value, Figure):
-            return figure(value, *spec.split(". ", 1))
-        if spec == "tr":
-            return "".join(
-                tag("tr", tag("th", name, scope="row"), *(tag("td", cell) for cell in cells))
-                for name, *cells in value
-            )
-        if spec in ("li", "th"):
-            return "".join(tag(spec, item) for item in value)
-        if isinstance(value, Markup):
-            return value
-        text = getattr(wording, spec)(value) if hasattr(wording, spec) else format(value, spec)
-        return html.escape(text, quote=False)
+def _sources(inputs: Mapping[str, str]) -> list[str]:
+    """The names of the main files that were read, without their folders."""
+    return [Path(inputs[name]).name for name in _SOURCES if name in inputs]
