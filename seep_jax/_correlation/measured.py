@@ -1,7 +1,7 @@
 """The modes that a test measured, whatever file they came from, and the units they come in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +18,17 @@ Units = dict[str, str | None]
 """The units that the user gave for "frequency" and "damping", where a file states none."""
 # An oblique sensor is compared if the model's DOFs at its node span this much of its direction.
 SPANNED = 0.5
+# The fields of `Targets` whose last axis runs over the modes.
+BY_MODE = (
+    "mode",
+    "frequency_hz",
+    "damping_ratio",
+    "frequency_error",
+    "modal_mass",
+    "shapes",
+    "missing",
+    "shape_error",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +46,15 @@ class Targets:
         directions: None if every sensor lies along the global axis of its component. Otherwise
             the unit vector that each one measures along, or about for components 4 to 6; its
             component is then the nearest global axis.
-        missing: True for each entry of `shapes` that the file does not give, or None.
+        missing: True for each entry of `shapes` that the file does not give, or that cannot be
+            compared with the model; or None.
         frequency_error: The standard deviation of each frequency as a share of it, or None. It is
             NaN where the file gives none.
         shape_error: Likewise for each entry of `shapes`, as a share of the length of its shape.
+        modal_mass: x*Mx of each shape as it is given, or None. It is NaN where the file gives none.
+        names: The name of each row of `shapes`, or None. Where the file has only names, `positions`
+            is None until `place_sensors` fills it.
+        warnings: Those of `notes` that ask for a look at the file.
 
     Example:
         >>> targets = sj.Targets(np.array([1]), np.array([2.4]), np.array([np.nan]))
@@ -57,6 +73,9 @@ class Targets:
     missing: Bool[np.ndarray, "sensors m"] | None = None
     frequency_error: Float[np.ndarray, " m"] | None = None
     shape_error: Float[np.ndarray, "sensors m"] | None = None
+    modal_mass: Float[np.ndarray, " m"] | None = None
+    names: tuple[str, ...] | None = None
+    warnings: tuple[str, ...] = ()
 
     def sensors(self, labels: ArrayLike) -> sp.csr_array:
         """Find the sensors in a model, as the matrix that `calibrate` takes for `sensors`.
@@ -88,6 +107,12 @@ class Targets:
                 f"{row_name(spanned.argmin(), self.positions)}. Correct it, or leave it out."
             )
         return matrix
+
+
+def of_modes(targets: Targets, chosen: np.ndarray) -> Targets:
+    """The targets with only some of their modes, which a mask or a list of indices chooses."""
+    given = {name: getattr(targets, name) for name in BY_MODE}
+    return replace(targets, **{name: A[..., chosen] for name, A in given.items() if A is not None})
 
 
 def sensor_matrix(positions: Labels, labels: Labels) -> sp.csr_array:

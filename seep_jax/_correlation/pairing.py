@@ -15,7 +15,8 @@ from .._modes.model import Model, pencil_of, spectrum_of
 from .._spelling import option
 from .._tables import format_table
 from .measured import Targets
-from .sensors import Sensors, assign, correlate, locate, merged, turned
+from .readings import Sensors
+from .sensors import assign, correlate, locate, merged, turned
 
 METHODS = ("auto", "number", "flexible", "mac")
 MIN_MAC = 0.7

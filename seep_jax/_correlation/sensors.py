@@ -1,10 +1,9 @@
 """Comparing measured shapes with a model's modes by the modal assurance criterion."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
-import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import SeepError
@@ -15,9 +14,8 @@ from .._modes.model import Model, spectrum_of
 from .._spelling import option
 from .assignment import least_cost_pairs
 from .measured import SPANNED, Targets, reading_matrix
+from .readings import UNSEEN, Sensors
 
-# A mode that moves the sensors by less than this share of its largest entry is not seen by them.
-UNSEEN = 1e-6
 # Two MAC values this close do not tell two modes apart.
 TIE = 0.05
 # Few sensors make unlike modes look alike, so frequency settles what the MAC leaves open. Being off
@@ -29,34 +27,6 @@ SPLIT = 1e-8
 WHOLE = 0.999
 
 
-@dataclass(frozen=True, eq=False)
-class Sensors:
-    """The measured shapes at those sensors that the model has.
-
-    Attributes:
-        matrix: Gives the readings of a motion of the model, with a row for each sensor.
-        positions: The node and the DOF of each sensor.
-        shapes: The readings, with a column for each mode. A missing one is NaN, and so is the
-            whole of a shape that has too few to compare.
-        errors: The error of each reading as in `Targets.shape_error`; NaN where none is given.
-        notes: Sentences that say what was assumed.
-    """
-
-    matrix: sp.csr_array
-    positions: np.ndarray
-    shapes: np.ndarray
-    errors: np.ndarray
-    notes: tuple[str, ...]
-
-    def mac(self, motions: np.ndarray) -> np.ndarray:
-        """The MAC of each measured shape with each motion, over its readings; NaN without any."""
-        seen, known = self.matrix @ motions, np.nan_to_num(self.shapes)
-        lengths = np.sqrt(np.isfinite(self.shapes.T) @ abs(seen) ** 2)
-        lengths[lengths <= UNSEEN * abs(motions).max(axis=0)] = np.inf
-        with np.errstate(invalid="ignore"):
-            return (abs((known / la.norm(known, axis=0)).conj().T @ seen) / lengths) ** 2
-
-
 def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
     """Find the sensors in the model, or say why the shapes cannot be compared."""
     if targets.shapes is None:
@@ -65,6 +35,11 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
             "'shape 12.3' for node 12, DOF 3."
         )
     positions, directions, notes = targets.positions, targets.directions, []
+    if positions is None and targets.names is not None:
+        raise SeepError(
+            f"The test names its sensors (the first is '{targets.names[0]}'), and does not say "
+            "where they are. Give a map of them."
+        )
     if positions is None:
         if len(targets.shapes) != size:
             raise SeepError(
@@ -110,7 +85,15 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
         )
     errors = np.nan if targets.shape_error is None else targets.shape_error
     errors = np.broadcast_to(errors, targets.shapes.shape)
-    return Sensors(matrix[found], positions[found], shapes, errors[found], tuple(notes))
+    names = np.array(targets.names or [f"{node}.{dof}" for node, dof in positions])
+    return Sensors(
+        matrix[found],
+        tuple(names[found].tolist()),
+        shapes,
+        errors[found],
+        tuple(notes),
+        positions[found],
+    )
 
 
 def merged(model: Model, modes: Modes) -> Modes:
