@@ -8,14 +8,12 @@ from numpy.typing import ArrayLike
 from .._core.status import Status
 from .._errors import ConvergenceError
 from .._minimize.options import Constraint, Options, Term
-from .._modes.modal import mac
-from .._modes.model import as_model, pencil_of, spectrum_of, updated_model
+from .._modes.model import as_model, pencil_of, spectrum_of
 from .._progress import progress_line
 from .._types import MatrixLike
 from .prepare import Prepared, prepare_model
 from .result import Embedding
-from .verify.soundness import assessed
-from .verify.verification import relative_residual, verify
+from .verify.outcome import verified
 
 if TYPE_CHECKING:
     import jax
@@ -118,39 +116,21 @@ def embed(
 def _verified(
     prepared: Prepared, best: "Minimum", family: str, constraint: Constraint
 ) -> Embedding:
-    problem, structure = prepared.problem, prepared.structure
-    reduced = problem._reduced
+    reduced, general = prepared.problem._reduced, prepared.structure.general
     update: Any = best.update
-    used = np.flatnonzero(update.L.any(axis=0))
-    L, C = np.ascontiguousarray(update.L[:, used]), update.C[:, used[:, None], used]
-    model = updated_model(prepared.model, structure, L, C)
-    updated, vectors = pencil_of(model), update.X @ update.mixing
-    checked = verify(prepared, updated, vectors)
-    motions = ~updated.multipliers[:, None]
-    result = Embedding(
-        **vars(checked),
-        structure=problem.structure,
-        family="full" if structure.general else family,
-        constraint=None if structure.general else constraint,
-        change=np.array(problem.change),
-        aim=np.array(problem.aim),
+    return verified(
+        prepared,
+        update.L,
+        update.C,
+        update.X @ update.mixing,
+        (update.X @ update.P, update.La),
+        family="full" if general else family,
+        constraint=None if general else constraint,
+        metric="energy" if reduced.energy else "frobenius",
         norms=np.array(update.norms),
         margins=np.where(reduced.layout.definite, update.margins, np.nan),
-        mac=mac(prepared.shapes * motions, checked.shapes * motions),
-        aimed_residual=relative_residual(
-            updated.transposed() if structure.general else updated, update.X @ update.P, update.La
-        ),
         value=float(best.value),
         history=np.array(best.history[: int(best.steps)]),
         converged=bool(best.status == Status.OK),
         params=np.array(best.params),
-        original=prepared.model,
-        updated=model,
-        notes=prepared.notes,
-        warnings=prepared.warnings,
-        _L=L,
-        _C=C,
-        metric="energy" if reduced.energy else "frobenius",
-        actuators=prepared.actuators,
     )
-    return assessed(result, prepared, update.X, vectors)

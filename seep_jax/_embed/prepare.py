@@ -20,8 +20,9 @@ from .._modes.spectrum import Spectrum
 from .._spelling import option
 from .._types import MatrixLike
 from .actuators import as_actuators, require_reach
-from .canonical import CanonicalPair, by_entry
+from .canonical import by_entry
 from .energy import Energy
+from .moves import Moves
 from .plan import MisfitError, plan
 from .selection import Request, Selection, copies_asked
 
@@ -35,18 +36,10 @@ SAME_SHAPE = 0.9
 
 
 @dataclass(frozen=True)
-class Prepared:
+class Prepared(Moves):
     """A problem, with what `embed` needs to verify and describe its result."""
 
     problem: "Problem"
-    structure: Structure
-    model: Model
-    spectrum: Spectrum
-    moved: list[CanonicalPair]
-    shapes: np.ndarray
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    actuators: np.ndarray | None
 
 
 def prepare(
@@ -171,10 +164,13 @@ def prepare_model(
         if len(structures) > 1 and not pencil.undamped:
             both = " and ".join(each.name for each in structures)
             notes = (f"The model is {both}. The update keeps it {candidate.name}.", *notes)
+        aim = np.array(problem.aim)
         spaces = [spectrum.around(z).spaces[0] for z in picked]
         remarks, warnings = spectrum_of(model).remarks(spaces)
         notes = remarks + notes
-        return Prepared(problem, candidate, model, spectrum, moved, shapes, notes, warnings, B)
+        return Prepared(
+            candidate, model, spectrum, moved, picked, aim, shapes, notes, warnings, B, problem
+        )
     raise SeepError(str(misfits[0]))
 
 
