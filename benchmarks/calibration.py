@@ -13,8 +13,8 @@ from scipy.optimize import least_squares, linear_sum_assignment
 import seep_jax as sj
 from benchmarks._common import duration, rounded, table
 from benchmarks._large import solid
-from seep_jax._calibrate.calibrate import starting_points
 from seep_jax._model.factorization import lu
+from seep_jax._parametric.sampling import starting_points
 
 TRUE = np.array([-0.3, 0.1, 0.2, -0.15, 0.0, 0.25, -0.1, 0.05])
 BOUNDS = np.repeat([[-0.5], [0.5]], len(TRUE), axis=1)

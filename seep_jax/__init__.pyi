@@ -1,7 +1,6 @@
 from . import paper as paper
 from . import plots as plots
 from ._calibrate.calibrate import calibrate as calibrate
-from ._calibrate.parameters import Parameter as Parameter
 from ._calibrate.result import Calibration as Calibration
 from ._core.problem import Problem as Problem
 from ._core.residuals import aimed_residual as aimed_residual
@@ -40,9 +39,12 @@ from ._modes.modal import mac as mac
 from ._modes.modal import to_modal as to_modal
 from ._modes.model import Model as Model
 from ._modes.model import modes as modes
+from ._parametric.parameters import Parameter as Parameter
+from ._parametric.parametric import parametric as parametric
+from ._parametric.result import Parametric as Parametric
 from ._redesign.redesign import redesign as redesign
 from ._redesign.result import Design as Design
-from ._report.page import write_report as write_report
+from ._report.write import write_report as write_report
 from ._shapes.match import match_shapes as match_shapes
 from ._sweep.candidates import Grid as Grid
 from ._sweep.candidates import Samples as Samples

@@ -2,23 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 
-import jax
 import numpy as np
-import scipy.sparse as sp
 from jaxtyping import PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from .._compile.quick import own_settings
-from .._core.structure import ROUNDING, STRUCTURES
 from .._errors import SeepError
-from .._model.symmetry import Symmetry
-from .._modes.model import Coefficient, as_model, pencil_of, spectrum_of
+from .._modes.model import as_model, spectrum_of
+from .._parametric.full import FullModel
+from .._parametric.parameters import Parameter
+from .._parametric.sampling import starting_points
 from .._spelling import option
 from .._types import MatrixLike
 from . import findings
 from .measurement import as_measurement
 from .misfit import Measurement
-from .parameters import Parameter, ParametricModel
 from .result import Calibration, Fit
 from .rounds import MAX_ROUNDS, Rounds, Solved
 
@@ -51,7 +49,8 @@ def calibrate(
 
     Args:
         M: the mass matrix, real and symmetric, in any form that `embed` takes.
-        D: the damping matrix, or None. It is only passed on to the fitted model.
+        D: the damping matrix, or None. The fit does not use it. In the fitted model, Rayleigh
+            damping αM + βK follows the parameters, and any other D stays as it is.
         K: the stiffness matrix, real and symmetric.
         parameters: a `Parameter` for each quantity to fit.
         frequency_hz: the measured frequencies, in any order. The test may have missed modes.
@@ -98,35 +97,30 @@ def calibrate(
         raise SeepError(f"{option('min_mac')} needs measured shapes, and a number from 0 to 1.")
     # The parts lose their entries at supports, so it must first be settled which those are.
     spectrum_of(model).check_supports(top=2 * np.pi * test.frequency_hz.max())
-    family = ParametricModel(model, parameters)
+    full = FullModel(model, parameters)
     with own_settings():
-        points = starting_points(family.lower, family.upper, starts, key)
-        family.require_definite(2 * np.pi * test.frequency_hz.min())
-        rounds = Rounds(family, test, readout.matrix, points, min_mac)
+        points = starting_points(full.lower, full.upper, starts, key)
+        full.require_definite(2 * np.pi * test.frequency_hz.min())
+        rounds = Rounds(full, test, readout.matrix, points, min_mac)
         before, solved, others = rounds.run()
         test, found = rounds.test, solved.misfit
         nominal = _fit(_followed_back(before, test, found.columns))
     best, rivals = _fit(solved), tuple(map(_fit, others or ()))
     _require_flexible(best, solved.modes.eigenvalues == 0)
-    std, correlation = findings.uncertainty(found.jacobian, family.widths)
+    std, correlation = findings.uncertainty(found.jacobian, full.widths)
     unexplained = tuple(findings.unexplained(test, found, readout.names))
-    doubts = findings.doubts(family, test, found, best, std, rivals)
+    doubts = findings.doubts(full, test, found, best, std, rivals)
     warnings = (
         *solved.modes.warnings,
         *unexplained,
         *doubts,
-        *_caveats(family, others is not None),
+        *_caveats(full, others is not None),
     )
     remarks = findings.remarks(test, found, solved.model.groups, min_mac)
     scales = np.array([each.nominal for each in parameters], float)
-    dM, dK = changes = family.changes(best.values)
-    if any(isinstance(matrix, Coefficient) for matrix in (M, D, K)):
-        M, D, K = family.at(best.values, damped=True)
-    else:
-        M, K = _plus(M, dM), _plus(K, dK)
     return Calibration(
         **vars(best),
-        names=family.names,
+        names=full.names,
         std=std,
         correlation=correlation,
         physical=scales * (1 + best.values),
@@ -137,30 +131,14 @@ def calibrate(
         alternatives=rivals,
         notes=tuple(dict.fromkeys([*warnings, *remarks, *solved.modes.notes])),
         warnings=warnings,
-        model=(M, D, K),
+        model=full.like((M, D, K), best.values),
         _parameters=tuple(parameters),
-        _changes=changes,
+        _changes=full.changes(best.values),
         _sensor_names=readout.names,
         _test=test,
         _misfit=found,
         _projected=solved.model,
     )
-
-
-def starting_points(
-    lower: np.ndarray, upper: np.ndarray, count: int, key: PRNGKeyArray | None
-) -> np.ndarray:
-    """The nominal point, then a Latin hypercube within the bounds."""
-    if not isinstance(count, int | np.integer) or count < 1:
-        raise SeepError(f"starts is {count!r}. Give a whole number, at least 1.")
-    try:
-        random = np.random.default_rng(0 if key is None else np.asarray(jax.random.key_data(key)))
-    except TypeError:
-        raise SeepError(f"key is {key!r}. Give one such as jax.random.key(0).") from None
-    shape = count - 1, len(lower)
-    cells = random.random(shape).argsort(axis=0) + random.random(shape)
-    drawn = lower + (upper - lower) * cells / max(count - 1, 1)
-    return np.vstack([np.clip(0.0, lower, upper), drawn])
 
 
 def _fit(solved: Solved) -> Fit:
@@ -192,18 +170,14 @@ def _require_flexible(best: Fit, rigid: np.ndarray) -> None:
         )
 
 
-def _caveats(family: ParametricModel, settled: bool) -> Iterator[str]:
+def _caveats(full: FullModel, settled: bool) -> Iterator[str]:
     if not settled:
         yield (
             f"The search had not settled after {MAX_ROUNDS} solves of the full model. The result "
             "is the best of those; a better fit may exist."
         )
-    if Symmetry(pencil_of(family.model)).defects(STRUCTURES["symmetric"])[1] > ROUNDING:
+    if not full.symmetric_damping:
         yield (
             "D is not symmetric. The fit leaves D out, gyroscopic terms included, so it needs a "
             "test at standstill."
         )
-
-
-def _plus(matrix: MatrixLike, change: sp.csr_array) -> MatrixLike:
-    return (sp.csr_array(matrix) if sp.issparse(matrix) else np.asarray(matrix)) + change

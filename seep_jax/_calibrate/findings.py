@@ -7,10 +7,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtr, chdtrc
 
 from .._correlation.pairing import MIN_MAC
+from .._parametric.full import FullModel
 from .._spelling import option
 from .groups import FALSE_ALARMS
 from .misfit import Measurement, Misfit
-from .parameters import ParametricModel
 from .result import Fit, with_error
 from .suspects import reversed_and_dead
 
@@ -112,7 +112,7 @@ def remarks(
 
 
 def doubts(
-    family: ParametricModel,
+    full: FullModel,
     test: Measurement,
     found: Misfit,
     fit: Fit,
@@ -120,14 +120,14 @@ def doubts(
     rivals: Iterable[Fit],
 ) -> Iterator[str]:
     """The warnings on a fit that may explain its test."""
-    names, widths = np.array(family.names), family.widths
+    names, widths = np.array(full.names), full.widths
     if len(names) > (size := found.size(test)):
         yield (
             f"There are more parameters ({len(names)}) than data ({size}), so the test cannot "
             "fix them all. Add modes or shapes, join parameters, or give them priors."
         )
-    yield from _undetermined(family, found.jacobian[: -len(names)], fit.values)
-    for side, bounds in zip(("lower", "upper"), family.reach, strict=True):
+    yield from _undetermined(full, found.jacobian[: -len(names)], fit.values)
+    for side, bounds in zip(("lower", "upper"), full.reach, strict=True):
         if (on := abs(fit.values - bounds) <= ON_BOUND * std).any():
             yield (
                 f"On the {side} bound: {_listed(names[on])}. The test may ask for more than the "
@@ -137,7 +137,7 @@ def doubts(
         distance = abs(rival.values - fit.values) / widths
         differing = np.argsort(-distance)[: min(4, (distance > distance.max() / 4).sum())]
         changes = ", ".join(
-            f"{family.names[j]!r} = {with_error(rival.values[j], std[j])[0]}"
+            f"{full.names[j]!r} = {with_error(rival.values[j], std[j])[0]}"
             for j in sorted(differing)
         )
         pairing = "" if (rival.mode == fit.mode).all() else f" and the modes {_numbers(rival.mode)}"
@@ -159,11 +159,9 @@ def doubts(
         )
 
 
-def _undetermined(
-    family: ParametricModel, jacobian: np.ndarray, values: np.ndarray
-) -> Iterator[str]:
+def _undetermined(full: FullModel, jacobian: np.ndarray, values: np.ndarray) -> Iterator[str]:
     """What the test itself leaves open, whatever the priors add."""
-    names, widths = np.array(family.names), family.widths
+    names, widths = np.array(full.names), full.widths
     std, correlation = uncertainty(jacobian, widths)
     inflation, vague = std * np.linalg.norm(jacobian, axis=0), std > UNIFORM * widths
     large = std > LARGE_ERROR * np.minimum(widths, np.maximum(abs(values), 1))

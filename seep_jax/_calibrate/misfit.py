@@ -1,7 +1,6 @@
 """The distance of a test from a projected model, as residuals with their Jacobian. Pure JAX.
 
-With a shift σ, W = K + σ²M is definite for free and for partly massless models alike. The modes
-solve σ²Mx = μWx with xᵀWx = 1, and ω = σ√(1/μ − 1). With f = (σ²dM − μ dW)x, they change by
+The modes of a projected model solve σ²Mx = μWx. With f = (σ²dM − μ dW)x, they change by
 
     dμ = xᵀf        dx = Σ y yᵀf / (μ − μ_y)    over the other modes y.
 
@@ -20,13 +19,11 @@ from .._core import linalg
 from .._core.precision import full_precision
 from .._correlation.assignment import least_cost_pairs
 from .._correlation.sensors import UNSEEN
-from .parameters import Powers
+from .._parametric.projected import Projected
 
 # Modes whose μ differ by less than this share are left out of each other's dx. They share a group,
 # from whose span those terms cancel, and this keeps their rounding from showing.
 _EQUAL = 1e-6
-# Keeps ω finite for a motion without mass, and its slope finite for one without stiffness.
-_FLOOR = 1e-12
 
 
 class Measurement(NamedTuple):
@@ -52,20 +49,15 @@ class Measurement(NamedTuple):
         return bool(self.columns[0] >= 0)
 
 
-class Projected(NamedTuple):
-    """A model on r vectors, of which the test is compared with the k lowest modes.
+class Observed(NamedTuple):
+    """A projected model as a test sees it, which is compared with its k lowest modes.
 
     Attributes:
-        base: W and σ²M at the anchor.
-        parts: those of the mass are multiplied by σ².
+        readings: of each of its r vectors.
         groups: for each of the k modes, itself and then the rest of its group, filled with −1.
     """
 
-    anchor: Float[np.ndarray, " p"]
-    shift_hz: float
-    base: Float[np.ndarray, "2 r r"]
-    parts: Float[np.ndarray, "parts r r"]
-    powers: Powers
+    projected: Projected
     readings: Float[np.ndarray, "s r"]
     prior_weights: Float[np.ndarray, " p"]
     groups: Int[np.ndarray, "k g"]
@@ -123,10 +115,11 @@ class Misfit(NamedTuple):
 
 @jax.jit
 @full_precision
-def misfit(model: Projected, test: Measurement, values: Array) -> Misfit:
+def misfit(model: Observed, test: Measurement, values: Array) -> Misfit:
     """Pair the test with the modes at θ = `values`, and compare them."""
-    mu, X = _modes(model, values)
-    hertz = model.shift_hz * jnp.sqrt(jnp.maximum(1 / mu[: len(model.groups)] - 1, _FLOOR))
+    projected, powers = model.projected, model.projected.powers
+    mu, X = projected.modes(values)
+    hertz = projected.hertz(mu[: len(model.groups)])
     readings = model.readings @ X
 
     # The weighted least-squares fit of each measured shape by each group.
@@ -154,10 +147,9 @@ def misfit(model: Projected, test: Measurement, values: Array) -> Misfit:
         return (shapes - spans @ (fitting @ shapes)) * paired[:, None, None]
 
     # The slopes with respect to each part's factor.
-    forces = jnp.tensordot(model.parts, X[:, members], 1)
-    forces *= model.powers.of_mass[:, None, None, None] - mu[members]
-    d_mu = (forces[..., 0] * X[:, columns]).sum(axis=1)
-    d_hertz = -d_mu * model.shift_hz**2 / (2 * hertz[columns] * mu[columns] ** 2)
+    forces = jnp.tensordot(projected.parts, X[:, members], 1)
+    d_hertz = projected.hertz_slopes(mu[columns], (forces[..., 0] * X[:, columns]).sum(axis=1))
+    forces *= powers.of_mass[:, None, None, None] - mu[members]
     gaps = mu[members][..., None] - mu
     turns = 1 / jnp.where(abs(gaps) < _EQUAL * mu, jnp.inf, gaps)
     d_shapes = jnp.einsum(
@@ -166,8 +158,8 @@ def misfit(model: Projected, test: Measurement, values: Array) -> Misfit:
     # For the shapes this is Kaufman's Jacobian of a variable projection. Its gradient is exact.
     scale = paired / (test.frequency_hz * test.frequency_error)
     d_shapes = -remainder(d_shapes * weights[..., None]).reshape(len(forces), -1)
-    slopes = jnp.hstack([d_hertz * scale, d_shapes]) * model.powers.slopes(values)[:, None]
-    slopes = jax.ops.segment_sum(slopes, model.powers.owners, len(values))
+    slopes = jnp.hstack([d_hertz * scale, d_shapes]) * powers.slopes(values)[:, None]
+    slopes = jax.ops.segment_sum(slopes, powers.owners, len(values))
 
     left = remainder(test.shapes)
     off = (hertz[columns] - test.frequency_hz) * scale
@@ -179,18 +171,8 @@ def misfit(model: Projected, test: Measurement, values: Array) -> Misfit:
 
 @jax.jit
 @full_precision
-def cost_at(model: Projected, test: Measurement, values: Array) -> Array:
+def cost_at(model: Observed, test: Measurement, values: Array) -> Array:
     """The cost, with its exact gradient and the second derivative of Gauss and Newton."""
     here = jax.lax.stop_gradient(values)
     found = misfit(model, test, here)
     return ((found.residuals + found.jacobian @ (values - here)) ** 2).sum()
-
-
-def _modes(model: Projected, values: Array) -> tuple[Float[Array, " r"], Float[Array, "r r"]]:
-    """μ and x by rising frequency."""
-    factors = model.powers.factors(values) - model.powers.factors(model.anchor)
-    factors = jnp.stack([factors, factors * model.powers.of_mass])
-    W, M = model.base + jnp.tensordot(factors, model.parts, 1)
-    inverse = linalg.inv(linalg.cholesky(W))
-    mu, Q = linalg.eigh(inverse @ M @ inverse.T)
-    return jnp.maximum(mu[::-1], _FLOOR), inverse.T @ Q[:, ::-1]

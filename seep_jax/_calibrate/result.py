@@ -10,12 +10,12 @@ from jaxtyping import Array, Float, Int
 from numpy.typing import ArrayLike
 
 from .._errors import SeepError
+from .._parametric.parameters import Parameter
 from .._tables import format_table
 from .._types import MatrixLike
-from .parameters import Parameter
 
 if TYPE_CHECKING:
-    from .misfit import Measurement, Misfit, Projected
+    from .misfit import Measurement, Misfit, Observed
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class Calibration(Fit):
     _sensor_names: Sequence[str]
     _test: "Measurement"
     _misfit: "Misfit"
-    _projected: "Projected"
+    _projected: "Observed"
 
     def cost_at(self, values: ArrayLike) -> Array:
         """The cost at other values, as a pure JAX function for `jit`, `vmap` and `grad`.

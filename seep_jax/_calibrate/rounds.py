@@ -13,12 +13,13 @@ from .._core.batch.slabs import on_cpu
 from .._errors import SeepError
 from .._modes.modal import Modes
 from .._modes.model import pencil_of
+from .._parametric.anchor import Anchor
+from .._parametric.full import FullModel
 from .._progress import progress_line
 from .._spelling import option
 from . import groups
-from .misfit import Measurement, Misfit, Projected, misfit
-from .parameters import ParametricModel
-from .projection import Anchor, Projection
+from .misfit import Measurement, Misfit, Observed, misfit
+from .projection import Projection, anchor_at, project
 from .search import search, search_all
 
 MAX_ROUNDS = 12
@@ -40,7 +41,7 @@ class Solved(NamedTuple):
 
     misfit: Misfit
     modes: Modes
-    model: Projected
+    model: Observed
 
     def under(self, test: Measurement) -> "Solved":
         """The same point, compared with another test."""
@@ -58,7 +59,7 @@ class Rounds:
         test: after `run`, it says which of its modes were used.
     """
 
-    family: ParametricModel
+    full: FullModel
     test: Measurement
     sensors: sp.csr_array
     starts: np.ndarray
@@ -71,7 +72,7 @@ class Rounds:
     def run(self) -> tuple[Solved, Solved, list[Solved] | None]:
         """The nominal point, the best one, and its rivals, which are None if it did not settle."""
         starts, gain = list(self.starts), np.inf
-        with progress_line("Fitting the parameters", pencil_of(self.family.model).progress) as line:
+        with progress_line("Fitting the parameters", pencil_of(self.full.model).progress) as line:
             here, projection = self._solve_nominal()
             nominal = lowest = here
             for index in range(MAX_ROUNDS):
@@ -79,9 +80,7 @@ class Rounds:
                 leaders = _distinct([here.misfit, *self._descend(here.model, starts)])
                 best = leaders[0]
                 before, gain = gain, here.misfit.cost - best.cost
-                near = (
-                    abs(best.values - here.misfit.values) <= LAST_STEP * self.family.widths
-                ).all()
+                near = (abs(best.values - here.misfit.values) <= LAST_STEP * self.full.widths).all()
                 revised = self._review_pairs(best) or self._review_groups(
                     here.model, best, index > 0
                 )
@@ -127,7 +126,7 @@ class Rounds:
         self.test, before = self.test._replace(used=used), self.test.used
         return (used != before).any()
 
-    def _review_groups(self, model: Projected, best: Misfit, keep: bool) -> bool:
+    def _review_groups(self, model: Observed, best: Misfit, keep: bool) -> bool:
         """Form the groups anew, and say whether that of a paired mode changed.
 
         With `keep`, modes that are still near each other stay together, so that this ends.
@@ -151,7 +150,7 @@ class Rounds:
         return changed
 
     def _solve_nominal(self) -> tuple[Solved, Projection]:
-        anchor = Anchor(self.family, self.test, self.family.nominal, None)
+        anchor = anchor_at(self.full, self.test, self.full.nominal, None)
         if len(anchor.modes) < len(self.test.used) and self.min_mac is None:
             raise SeepError(
                 f"The test has {len(self.test.used)} modes, but the model only "
@@ -163,36 +162,40 @@ class Rounds:
     def _solve_next(
         self, old: Projection, best: Misfit, *rivals: Misfit
     ) -> tuple[Solved, Projection]:
-        anchor = Anchor(self.family, self.test, best.values, len(old.model.groups))
+        anchor = anchor_at(self.full, self.test, best.values, len(old.model.groups))
         # One mode more than the highest that is compared, since they may cross. An error in the
         # Jacobian moves the minimum in proportion to the misfit, so only a small misfit can do
         # with statics.
         count = old.model.groups[best.columns.max()].max() + 2
         snapshots = [anchor.derivatives(count, inertia=best.cost > 1), old.basis * old.weights / 2]
-        snapshots += [anchor.corrections(rival, old.basis) for rival in rivals]
+        for rival in rivals:
+            X = old.basis @ rival.vectors[: old.basis.shape[1]]
+            snapshots.append(anchor.corrections(rival.values, X, rival.frequency_hz[rival.columns]))
         return self._project(anchor, snapshots, old.room)
 
     def _project(
         self, anchor: Anchor, snapshots: list[np.ndarray], room: int | None
     ) -> tuple[Solved, Projection]:
         together = groups.padded(self._together, len(anchor.modes))
-        projection = anchor.project(snapshots, self.sensors, room, groups.as_members(together))
+        projection = project(anchor, snapshots, self.sensors, room, groups.as_members(together))
         found = _compare(projection.model, self.test, anchor.values)
         return Solved(found, anchor.modes, projection.model), projection
 
-    def _descend(self, model: Projected, starts: list[np.ndarray]) -> list[Misfit]:
+    def _descend(self, model: Observed, starts: list[np.ndarray]) -> list[Misfit]:
         """Where the starts end, or at least the best of them."""
-        size = max(int((ROUGH_ENTRIES / len(model.parts)) ** 0.5), 2 * len(model.groups))
-        if len(starts) > 1 + RIVALS and size < model.base.shape[1]:
+        size = max(int((ROUGH_ENTRIES / len(model.projected.parts)) ** 0.5), 2 * len(model.groups))
+        if len(starts) > 1 + RIVALS and size < model.projected.size:
             rough = model._replace(
-                base=model.base[:, :size, :size],
-                parts=model.parts[:, :size, :size],
+                projected=model.projected.leading(size),
                 readings=model.readings[:, :size],
             )
             starts = [point.values for point in _distinct(self._descend(rough, starts))]
         model = jax.device_put(model)
         costs = np.array([_compare(model, self.test, start).cost for start in starts])
-        problem, large = (model, self.test, self.family.reach), model.parts.size > ROUGH_ENTRIES / 2
+        problem, large = (
+            (model, self.test, self.full.reach),
+            model.projected.parts.size > ROUGH_ENTRIES / 2,
+        )
         # A CPU factorises a batch one by one anyway, so there no start need wait for the slowest.
         if on_cpu(problem):
             pairs = zip(starts, costs, strict=True)
@@ -208,14 +211,14 @@ class Rounds:
             1, cost / max(best.misfit.size(self.test) - len(best.misfit.values), 1)
         )
         solved = (
-            self._project(Anchor(self.family, self.test, rival.values, count), [], room)[0]
+            self._project(anchor_at(self.full, self.test, rival.values, count), [], room)[0]
             for rival in rivals
             if rival.cost <= limit
         )
         return [rival for rival in solved if rival.misfit.cost <= limit]
 
 
-def _compare(model: Projected, test: Measurement, values: ArrayLike) -> Misfit:
+def _compare(model: Observed, test: Measurement, values: ArrayLike) -> Misfit:
     return jax.device_get(run_quickly(misfit, model, test, np.asarray(values)))
 
 

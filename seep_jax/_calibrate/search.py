@@ -14,7 +14,7 @@ import optimistix
 from jaxtyping import Array, Float
 
 from .._core.precision import full_precision
-from .misfit import Measurement, Projected, misfit
+from .misfit import Measurement, Observed, misfit
 
 # A start that needs more is as a rule crawling to a poor minimum. The next round resumes the best.
 MAX_STEPS = 80
@@ -37,7 +37,7 @@ class _LevenbergMarquardt(optimistix.AbstractGaussNewton):
 
 @full_precision
 def search(
-    model: Projected,
+    model: Observed,
     test: Measurement,
     bounds: Float[Array, "2 p"],
     start: Float[Array, " p"],

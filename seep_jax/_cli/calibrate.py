@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.io
 
-from .._calibrate.parameters import Parameter
 from .._calibrate.result import Calibration, tables_text
 from .._correlation.assignment import least_cost_pairs
 from .._correlation.pairing import MIN_MAC, SPARE, Pairing, numbered, usable_sensors
@@ -16,6 +15,7 @@ from .._files import atomic
 from .._files.parameters import read_parameters
 from .._modes.eigenspaces import SAME
 from .._modes.model import Model, as_model
+from .._parametric.parameters import Parameter
 from .._report.calibration import summarize
 from .._report.summary import as_json
 from .._spelling import option

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._calibrate.parameters import Parameter
 from .._errors import SeepError
+from .._parametric.parameters import Parameter
 from .library import Library
 from .model_file import ModelFile
 from .parts import read_part

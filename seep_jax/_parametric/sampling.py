@@ -1,0 +1,41 @@
+"""Points within the bounds: where searches start, and where a small model is built and tried."""
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from .._errors import SeepError
+
+# A spring that is this many powers of ten stiffer than what it holds is as good as a support. So
+# within any bounds that make sense, it starts to act no further than that below the upper one.
+DECADES = 6
+
+
+def starting_points(
+    lower: np.ndarray, upper: np.ndarray, count: int, key: PRNGKeyArray | None
+) -> np.ndarray:
+    """The nominal point, then a Latin hypercube within the bounds."""
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise SeepError(f"starts is {count!r}. Give a whole number, at least 1.")
+    try:
+        random = np.random.default_rng(0 if key is None else np.asarray(jax.random.key_data(key)))
+    except TypeError:
+        raise SeepError(f"key is {key!r}. Give one such as jax.random.key(0).") from None
+    shape = count - 1, len(lower)
+    cells = random.random(shape).argsort(axis=0) + random.random(shape)
+    drawn = lower + (upper - lower) * cells / max(count - 1, 1)
+    return np.vstack([np.clip(0.0, lower, upper), drawn])
+
+
+def scattered_points(
+    softest: np.ndarray, stiffest: np.ndarray, count: int, random: np.random.Generator
+) -> np.ndarray:
+    """Points of the box between two corners, in the places where a projection errs most.
+
+    Every other one is a corner, since the modes change most there. Of the rest, half are uniform.
+    The others crowd towards the soft end, in which a wide range of a spring has all of its effect.
+    """
+    shares = random.random((count, len(softest)))
+    shares[::2] = shares[::2].round()
+    shares[3::4] = 10 ** (-DECADES * shares[3::4])
+    return softest + shares * (stiffest - softest)
