@@ -1,4 +1,4 @@
-"""What `embed` returns."""
+"""What `embed` and `match_shapes` return."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,8 @@ class Embedding:
     """A verified update, in NumPy arrays. Printing it gives a summary.
 
     Attributes:
-        structure, family, constraint, metric: the choices that were used.
+        structure, family, constraint, metric: the choices that were used. The family of
+            `match_shapes` is "shapes", and has no parameters.
         change, aim, achieved: for each entry, the eigenvalue picked, the aim, and the eigenvalue
             that the updated model was found to have.
         norms: the Frobenius norms of ΔM, ΔD and ΔK.
@@ -43,10 +44,17 @@ class Embedding:
             update, with the cure. Usually empty.
         modal_mass: for each entry, x*(M + ΔM)x / x*Mx of the new shape. NaN unless M is definite.
         peak_height: for each entry, the new resonance peak of the moved modes' response over the
-            old one. NaN where there is no peak, or only one of the two is undamped.
+            old one. If only one of the two is undamped, both are taken with the other's damping.
+            NaN where there is no peak.
+        total_mass: the mass that moves with a translation in x, y and z, new over old. It is NaN
+            for a direction without mass, and None unless the `Model` has labels.
         sensitivity: for each entry of a general update, the condition number of the new
             eigenvalue over that of the old one.
         actuators: B, if it was given.
+        shape_error: the error of a reading, as a share of the length of its shape, if
+            `match_shapes` estimated it.
+        change_range: from `match_shapes`, the least and the largest x*(M + ΔM)x / x*Mx, and in a
+            second row the same for K.
     """
 
     structure: str
@@ -79,6 +87,9 @@ class Embedding:
     sensitivity: np.ndarray | None = None
     actuators: np.ndarray | None = None
     proved: bool = False
+    total_mass: np.ndarray | None = None
+    shape_error: float | None = None
+    change_range: np.ndarray | None = None
 
     @property
     def gains(self) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +123,8 @@ class Embedding:
     def factors(self) -> tuple[np.ndarray, np.ndarray]:
         """L of shape (n, r) and C of shape (3, r, r), with ΔM, ΔD, ΔK = L C[i] L⋆.
 
-        For p moved eigenvalues r ≤ 2p, or r ≤ 3p in a general update.
+        For p moved eigenvalues r ≤ 2p, or r ≤ 3p in a general update. For m matched shapes
+        r ≤ 3m, or r ≤ 4m if D is no combination of M and K.
         """
         return self._L.copy(), self._C.copy()
 
@@ -138,6 +150,7 @@ class Embedding:
         }
         for name, ratios in (
             ("modal mass", None if self.structure == "general" else self.modal_mass),
+            ("total mass", self.total_mass),
             ("peak height", self.peak_height),
             ("sensitivity", self.sensitivity),
         ):
@@ -145,12 +158,20 @@ class Embedding:
                 facts[name] = ", ".join("-" if np.isnan(r) else f"×{r:.3g}" for r in ratios)
         if self.metric == "energy":
             facts["value"] = f"{self.value:.6g}, in the energy metric"
+        if self.change_range is not None:
+            del facts["margins"], facts["minimiser"]
+            facts["change"] = ", ".join(
+                f"{name} ×{low:.3g} to ×{high:.3g}"
+                for name, (low, high) in zip("MK", self.change_range, strict=True)
+            )
         remarks = [f"Aim {j + 1} took over the shape of entry {i + 1}." for i, j in self.swaps]
         remarks += self.notes
         options = f"family {self.family}, constraint {self.constraint}"
         if self.structure == "general":
             del facts["margins"]
             options = self._forces()
+        elif self.family == "shapes":
+            options = "measured shapes"
         return "\n".join(
             [
                 f"Update of rank {self._L.shape[1]} for a {self.structure} model of "

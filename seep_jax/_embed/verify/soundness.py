@@ -12,7 +12,7 @@ from ..._modes.modal import to_modal
 from ..._modes.model import pencil_of
 from ..._spelling import option
 from ..canonical import by_entry
-from ..prepare import Prepared
+from ..moves import Moves
 from ..result import Embedding
 from .passivity import loses_passivity
 
@@ -20,60 +20,68 @@ from .passivity import loses_passivity
 LARGE_MASS_CHANGE = 5
 LARGE_SENSITIVITY = 10
 SMALL_MARGIN = 0.05  # A motion that keeps a smaller share of its mass or stiffness is noted.
+ACCEPTED_MAC = 0.9  # Test engineers usually accept two shapes as the same from this MAC on.
 _NO_DAMPING = 1e-9  # A smaller damping ratio is the eigensolver's rounding.
 _STAND_IN_DAMPING = 1e-6  # gives an undamped mode a finite peak; only ratios of peaks are shown
 # The sensitivity penalty that is suggested, as a share of the update's norm.
 _PENALTY = 0.1
 
 
-def assessed(
-    result: Embedding, prepared: Prepared, X: np.ndarray, vectors: np.ndarray
-) -> Embedding:
+def assessed(result: Embedding, moves: Moves, X: np.ndarray, vectors: np.ndarray) -> Embedding:
     """The result with its figures of soundness and its warnings.
 
     Args:
-        X, vectors: the update's X and X @ mixing, which are left vectors in a general update.
+        X, vectors: a basis of the new shapes, and those of the aims. In a general update they are
+            left vectors.
     """
     original, updated = pencil_of(result.original), pencil_of(result.updated)
-    layout, structure, shapes = prepared.problem._reduced.layout, prepared.structure, result.shapes
+    structure, shapes = moves.structure, result.shapes
     old, new = (abs((shapes.conj() * each.times(0, shapes)).sum(0)) for each in (original, updated))
-    modal_mass = _ratio(new, old * (layout.definite[0] or structure.general))
+    modal_mass = _ratio(new, old * (np.isfinite(result.margins[0]) or structure.general))
     if structure.general:
-        left = np.column_stack(
-            [pair.transposed().shape(at) for pair, at in by_entry(prepared.moved)]
-        )
+        left = np.column_stack([pair.transposed().shape(at) for pair, at in by_entry(moves.moved)])
     elif structure.name == "symmetric":
-        left, vectors = prepared.shapes, shapes
+        left, vectors = moves.shapes, shapes
     else:  # These are the left eigenvectors of undamped modes, and near those of lightly damped.
-        left, vectors = prepared.shapes.conj(), shapes.conj()
-    undamped = (abs(to_modal(np.array([result.change, result.aim]))[1]) < _NO_DAMPING).all(axis=0)
+        left, vectors = moves.shapes.conj(), shapes.conj()
+    old_poles, new_poles = _poles(result.change, result.aim), _poles(result.aim, result.change)
     peak_height, sensitivity = _ratio(
-        _peaks_and_conditions(updated, result.aim, shapes, vectors, undamped),
-        _peaks_and_conditions(original, result.change, prepared.shapes, left, undamped),
+        _peaks_and_conditions(updated, result.aim, shapes, vectors, new_poles),
+        _peaks_and_conditions(original, result.change, moves.shapes, left, old_poles),
     )
     peak_height[np.isnan(modal_mass)] = np.nan
     sensitivity = sensitivity if structure.general else None
     result = replace(
         result, modal_mass=modal_mass, peak_height=peak_height, sensitivity=sensitivity
     )
-    dissipative = layout.hermitian and structure.eps2 == 1
+    hermitian = not structure.general and (original.real or structure.conjugating)
+    dissipative = hermitian and structure.eps1 == structure.eps2 == 1
     lost = dissipative and loses_passivity(original, result._L, result._C, X)
     warnings = tuple(warnings_of(result, lost))
     return replace(result, warnings=result.warnings + warnings, notes=result.notes + warnings)
 
 
+def _poles(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The eigenvalues, where an undamped one borrows a damping ratio, so that its peak is finite.
+
+    It takes that of the same mode in the other model, or a small one if that has none either.
+    """
+    own, other = to_modal(np.array([values, others]))[1]
+    borrowed = np.where(other > _NO_DAMPING, other, _STAND_IN_DAMPING)
+    return np.where(abs(own) < _NO_DAMPING, values - borrowed * abs(values), values)
+
+
 def _peaks_and_conditions(
-    pencil: Pencil, values: np.ndarray, X: np.ndarray, Y: np.ndarray, undamped: np.ndarray
+    pencil: Pencil, values: np.ndarray, X: np.ndarray, Y: np.ndarray, poles: np.ndarray
 ) -> np.ndarray:
     """Two figures for each moved mode of one model, from right eigenvectors X and left ones Y.
 
-    The peak is the norm of these modes' receptance at its frequency, or NaN if it has none. Modes
-    marked `undamped` are given one small damping ratio for that. The condition number is
+    The peak is the norm of these modes' receptance at its frequency, or NaN if it has none. For
+    that, the `poles` stand in for the eigenvalues. The condition number is
     2|λ|‖x‖‖y‖/|yᵀQ′(λ)x|, but at least 1, as for a lumped and undamped symmetric model.
     """
     residues = _reciprocal((Y * (2 * values * pencil.times(0, X) + pencil.times(1, X))).sum(axis=0))
     right, left = (la.qr(pencil.weights * A, mode="raw")[1] for A in (X, Y))
-    poles = values - _STAND_IN_DAMPING * abs(values) * undamped
     terms = residues * _reciprocal(1j * poles.imag[:, None] - poles)
     peaks = la.norm(right * terms[:, None] @ left.T, 2, axis=(1, 2))
     peaks[(to_modal(poles)[1] <= _NO_DAMPING) | (poles.imag == 0)] = np.nan
@@ -91,17 +99,12 @@ def _ratio(new: np.ndarray, old: np.ndarray) -> np.ndarray:
 
 def warnings_of(result: Embedding, passivity_lost: bool) -> Iterator[str]:
     """Every reason not to use the update as it is. A sound one has none."""
-    masses = list(_modal_masses(result))
-    for name, margin in zip(("mass", "stiffness"), result.margins, strict=True):
-        if margin <= 0:
-            yield f"The updated {name} matrix is not positive definite (margin {margin:.3g})."
-        elif margin < SMALL_MARGIN and not masses:
-            yield (
-                f"Some motion keeps only {100 * margin:.2g} % of its {name}. The eigenvalues "
-                "are right, but responses may be far larger than before. Consider a larger "
-                f"{option('margin')}."
-            )
-    yield from masses
+    if result.change_range is None:
+        yield from _margins_and_masses(result)
+    else:
+        yield from _manyfold_changes(result.change_range)
+    if result.family == "full" and result.structure != "general":
+        yield from _lost_shape(result)
     if (to_modal(result.aim)[1] < -_NO_DAMPING).any():
         yield "An aim has negative damping, so the updated model is unstable."
     if passivity_lost:
@@ -121,6 +124,48 @@ def warnings_of(result: Embedding, passivity_lost: bool) -> Iterator[str]:
         )
     if not result.converged:
         yield Status.MAX_STEPS.message
+
+
+def _margins_and_masses(result: Embedding) -> Iterator[str]:
+    """The warnings about mass and stiffness, for an update that a search found."""
+    masses = list(_modal_masses(result))
+    for name, margin in zip(("mass", "stiffness"), result.margins, strict=True):
+        if margin <= 0:
+            yield f"The updated {name} matrix is not positive definite (margin {margin:.3g})."
+        elif margin < SMALL_MARGIN and not masses:
+            yield (
+                f"Some motion keeps only {100 * margin:.2g} % of its {name}. The eigenvalues "
+                "are right, but responses may be far larger than before. Consider a larger "
+                f"{option('margin')}."
+            )
+    yield from masses
+
+
+def _manyfold_changes(ranges: np.ndarray) -> Iterator[str]:
+    """The warning about mass and stiffness, for an update that measured shapes dictated."""
+    changes = [
+        f"the {name} of some motions by factors from {low:.2g} to {high:.3g}"
+        for name, (low, high) in zip(("mass", "stiffness"), ranges, strict=True)
+        if low < 1 / LARGE_MASS_CHANGE or high > LARGE_MASS_CHANGE
+    ]
+    if changes:
+        yield (
+            f"The update changes {', and '.join(changes)}. The modes are as listed, but the test "
+            "is too far from the model to trust it under other supports or attachments. Fit the "
+            "physical parameters with `calibrate` first. Check the units of any modal masses, and "
+            "include any mode that lies close to a measured one."
+        )
+
+
+def _lost_shape(result: Embedding) -> Iterator[str]:
+    """A warning for the mode whose shape changed most, if it is another shape now."""
+    agreement = result.mac.diagonal()
+    if agreement.min() < ACCEPTED_MAC:
+        yield (
+            f"The shape of {_name(result, agreement.argmin())} has a MAC of only "
+            f"{agreement.min():.2f} with its old one, since the moved modes were free to mix. "
+            f"{option('family', 'block')} keeps every shape."
+        )
 
 
 def _modal_masses(result: Embedding) -> Iterator[str]:

@@ -110,3 +110,15 @@ def test_a_sound_update_has_no_warning_and_the_peaks_that_it_reports():
     result = moved(RAYLEIGH, [1.05, 0.8])
     assert not result.notes
     np.testing.assert_allclose(result.peak_height, peak_ratios(result), rtol=1e-2)
+
+
+def test_the_peak_of_an_undamped_mode_that_gains_damping_is_taken_with_that_damping():
+    result = moved(0 * M, np.array([1.05, 0.8]) * np.exp(0.01j))
+    expected = abs(result.change / result.aim) ** 2 / result.modal_mass
+    np.testing.assert_allclose(result.peak_height, expected, rtol=1e-2)
+
+
+def test_a_shape_that_is_lost_by_mixing_is_warned_of():
+    result = moved(RAYLEIGH, [6.0, 0.17], family="full")
+    assert result.mac.diagonal().min() < 0.5
+    assert any("MAC" in each and "block" in each for each in result.warnings)
