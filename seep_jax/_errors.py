@@ -16,10 +16,10 @@ class SeepError(ValueError):
 
 
 class InfeasibleError(SeepError):
-    """No update that meets the constraint was found.
+    """No update or design that meets the constraint was found.
 
     Attributes:
-        nearest: the `Minimum` that came closest to meeting it.
+        nearest: the `Minimum`, or for `redesign` the `Design`, that came closest to meeting it.
     """
 
     nearest: Any = None

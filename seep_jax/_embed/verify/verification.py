@@ -23,7 +23,7 @@ from ..._modes.rigid import strainless
 from ..._modes.spectrum import NEIGHBOURS, SWAMPED
 from ..._spelling import option
 from ..canonical import remainder
-from ..prepare import Prepared
+from ..moves import Moves, Turn
 from ..selection import is_close
 from .right_shapes import right_shapes
 
@@ -48,12 +48,12 @@ class Verification:
     kept_residual: float
 
 
-def verify(prepared: Prepared, updated: Pencil, shapes: np.ndarray) -> Verification:
+def verify(moves: Moves, updated: Pencil, shapes: np.ndarray) -> Verification:
     """Raise unless each aim has its column of `shapes`, and the nearest kept modes stayed.
 
     For a general update, pass the left eigenvectors. The right ones are found and checked here.
     """
-    aim, original = np.asarray(prepared.problem.aim), pencil_of(prepared.model)
+    aim, original = moves.aim, pencil_of(moves.model)
 
     def folded(A: np.ndarray) -> np.ndarray:
         """A real model is checked above the real axis. Folding again undoes it."""
@@ -63,24 +63,28 @@ def verify(prepared: Prepared, updated: Pencil, shapes: np.ndarray) -> Verificat
     shapes = given.astype(complex)
     kept, drift, kept_shapes = aim[:0], np.zeros(0), shapes[:, :0]
     # The latest factorisation is still in memory, so begin with the highest modes.
-    for shift, (entries, spaces) in reversed(_neighbourhoods(prepared).items()):
-        for entry in entries if prepared.structure.general else ():
+    for shift, (entries, spaces) in reversed(_neighbourhoods(moves).items()):
+        for entry in entries if moves.structure.general else ():
             copies = [other for other, z in enumerate(aim) if is_close(z, aim[entry])]
             value = achieved[entry]
             # Only an aim that is far from the shift gets a factorisation.
-            for near in (shift, prepared.spectrum.shift_near(value or updated.floor)):
+            for near in (shift, moves.spectrum.shift_near(value or updated.floor)):
                 X, converged = right_shapes(updated, near, value, given[:, copies])
                 if converged:
                     break
             shapes[:, entry] = X[:, copies.index(entry)]
-        old, X = _kept_pairs(prepared, spaces, known=kept)
+        old, X = _kept_pairs(moves, spaces, known=kept)
         pairs = np.append(achieved[entries], old), np.hstack([shapes[:, entries], X])
-        achieved[entries], errors = _newton_step(original, updated, shift, *pairs, len(entries))
+        achieved[entries], errors = _newton_step(
+            original, updated, shift, *pairs, len(entries), moves.turn
+        )
         flexible = old != 0
         kept, drift = np.append(kept, old[flexible]), np.append(drift, errors[flexible])
         kept_shapes = np.hstack([kept_shapes, X[:, flexible]])
     largest = abs(shapes * ~original.multipliers[:, None]).argmax(axis=0)
     shapes = folded(shapes / shapes[largest, np.arange(len(aim))])
+    if moves.turn:
+        kept_shapes = moves.turn(kept_shapes)
     unit, order = kept_shapes / np.linalg.norm(kept_shapes, axis=0), np.argsort(abs(kept))
     residual = relative_residual(updated, unit, np.diag(kept))
     return Verification(folded(achieved), shapes, kept[order], drift[order], residual)
@@ -93,19 +97,19 @@ def relative_residual(pencil: Pencil, X: np.ndarray, Lam: np.ndarray) -> float:
 
 
 def _neighbourhoods(
-    prepared: Prepared,
+    moves: Moves,
 ) -> dict[complex, tuple[list[int], list[Eigenspace]]]:
     """For each shift in use, the entries that it found and the eigenspaces around them."""
     groups: dict = defaultdict(lambda: ([], []))
-    change = np.asarray(prepared.problem.change)
-    is_noise = cache(partial(_is_noise, pencil_of(prepared.model)))  # Entries share their spaces.
+    change = moves.change
+    is_noise = cache(partial(_is_noise, pencil_of(moves.model)))  # Entries share their spaces.
     for entry in np.argsort(abs(change)):
-        around = prepared.spectrum.around(change[entry])
+        around = moves.spectrum.around(change[entry])
         entries, spaces = groups[around.shift]
         entries.append(entry)
         far = SWAMPED * max(abs(change[entry]), abs(around.shift))  # such as a penalty's own mode
         near = [space for space in around.spaces if abs(space.value) < far and not is_noise(space)]
-        stays = [not any(pair.holds(space.value) for pair in prepared.moved) for space in near]
+        stays = [not any(pair.holds(space.value) for pair in moves.moved) for space in near]
         count = np.searchsorted(np.cumsum(stays), NEIGHBOURS) + 1
         spaces += [space for space in near[:count] if space not in spaces]
     return groups
@@ -117,20 +121,26 @@ def _is_noise(pencil: Pencil, space: Eigenspace) -> bool:
 
 
 def _kept_pairs(
-    prepared: Prepared, spaces: list[Eigenspace], known: np.ndarray
+    moves: Moves, spaces: list[Eigenspace], known: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The eigenpairs in `spaces` that were not moved, and not checked from another shift."""
-    pencil = pencil_of(prepared.model)
+    pencil = pencil_of(moves.model)
     values, columns = [], [np.zeros((pencil.size, 0))]
     for space in spaces:
         if not (abs(known - space.value) <= MOST_SPLIT * abs(space.value)).any():
-            columns.append(remainder(pencil, prepared.moved, space.value, space.basis))
+            columns.append(remainder(pencil, moves.moved, space.value, space.basis))
             values += [space.value] * columns[-1].shape[1]
     return np.array(values, complex), np.hstack(columns)
 
 
 def _newton_step(
-    original: Pencil, updated: Pencil, shift: complex, values: np.ndarray, X: np.ndarray, aimed: int
+    original: Pencil,
+    updated: Pencil,
+    shift: complex,
+    values: np.ndarray,
+    X: np.ndarray,
+    aimed: int,
+    turn: Turn | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The updated model's eigenvalue for each aim, and the relative drift of each kept pair.
 
@@ -142,6 +152,10 @@ def _newton_step(
     # A kept pair is less exact than a moved one, and its own residual is not the update's doing.
     kept = X[:, aimed:], values[aimed:]
     added = updated.low_rank_residual(*kept) - original.low_rank_residual(*kept)
+    if turn:
+        turned = turn(kept[0])
+        added = added + updated.residual(turned - kept[0], kept[1])
+        X = np.hstack([X[:, :aimed], turned])
     aims = X[:, :aimed], values[:aimed]
     missed = updated.residual(*aims)
     if original.springs.any():  # In the matrices as given, the supports yield.
