@@ -1,0 +1,212 @@
+"""From the readings at the sensors to shapes of the whole model, without their noise.
+
+A new shape is a multiple of x + Σ qⱼφⱼ, where x is its paired mode and the φⱼ are the model's
+flexible modes. A small change of the structure gives qⱼ in proportion to ωⱼω / |ωⱼ² − ω²|, where ω
+is the new frequency. So qⱼ gets a Gaussian prior of τ times that width, and the multiple is free.
+Far above ω the width tends to τω / ωⱼ. All the modes beyond the basis therefore act together as the
+static deflections under the sensors do.
+
+The expanded shape is the mean of the posterior. τ, and the noise unless it is stated, come from
+the marginal likelihood of the readings of all modes together.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from .._correlation.readings import UNSEEN, Sensors
+from .._errors import SeepError
+from .._model.digits import EPS
+from .._spelling import option
+from .basis import Basis, Motions
+
+# Perturbation fails for modes whose ω² are closer than the change of the structure, so they count
+# as this share apart. It is 1 % in frequency, the usual error of a test.
+CLOSEST = 0.02
+# Each sensor costs a solve for its static deflection, and all of them a dense decomposition for
+# each mode. More sensors than this determine the modes of the basis well enough without.
+MOST_STATIC = 1000
+# So many deflections are held at a time, which is no more than a basis takes.
+AT_A_TIME = 50
+# The ratios of τ to the noise that are tried, in units of the ratio at which the best seen motion
+# is half believed. They run from ignoring the readings to trusting all their digits, in steps of
+# 5 %, which is far finer than any test determines the ratio.
+RATIOS = np.geomspace(1e-4, 1 / EPS, 1000)
+# The flexibility at the sensors is known to a few roundings of its diagonal. A motion that shows
+# there with less than this share of it is none, and likewise for the root of the share in a shape.
+RESOLVED = 100 * EPS
+
+
+class Expansion(NamedTuple):
+    """The new shapes, in the scale of their readings.
+
+    Attributes:
+        noise: the estimated error of a reading, as a share of the length of its shape. It is None
+            if the errors were stated.
+    """
+
+    shapes: Motions
+    noise: float | None
+
+
+def expand(basis: Basis, X: Motions, omega: np.ndarray, test: Sensors, exact: bool) -> Expansion:
+    """Expand real readings around the paired modes X. A mode without readings keeps its shape.
+
+    Args:
+        omega: the new frequency of each mode, in rad/s.
+        exact: whether to meet the readings exactly.
+    """
+    if exact and _reads_every_unknown(test):
+        return Expansion(test.matrix.T @ test.shapes * basis.pencil.free[:, None], None)
+    loads, static = _static_motions(basis, test.matrix)
+    seen, own = np.hstack([test.matrix @ basis.modes, static]), test.matrix @ X
+    measured = np.flatnonzero(np.isfinite(test.shapes).any(axis=0))
+    fits = [
+        _Fit.of(
+            test.shapes[:, entry],
+            test.errors[:, entry],
+            own[:, entry],
+            seen,
+            _widths(basis.squares, omega[entry], static.shape[1]),
+        )
+        for entry in measured
+    ]
+    stated = not np.isnan(test.errors).all()
+    ratio, noise = (np.inf, 0.0) if exact else _most_likely(fits, stated)
+    weights = np.column_stack([fit.weights(ratio) for fit in fits])
+    multiples, modal, statics = np.split(weights, [1, 1 + len(basis.squares)])
+    shapes = X.copy()
+    shapes[:, measured] = X[:, measured] * multiples + basis.modes @ modal
+    shapes[:, measured] += basis.residual_deflections(test.matrix.T @ (loads @ statics))
+    if exact:
+        _require_met(test, shapes)
+    return Expansion(shapes, None if exact or stated else noise)
+
+
+def _widths(squares: np.ndarray, omega: float, statics: int) -> np.ndarray:
+    """The prior's width over τ, for each mode and then for each static motion of unit energy."""
+    gaps = np.maximum(abs(squares - omega**2), CLOSEST * omega**2)
+    return omega * np.append(np.sqrt(squares) / gaps, np.ones(statics))
+
+
+def _static_motions(basis: Basis, sensors: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Loads at the sensors whose residual deflections are orthonormal in K, and their readings."""
+    count = sensors.shape[0]
+    if count > MOST_STATIC:
+        return np.zeros((count, 0)), np.zeros((count, 0))
+    flexibility = np.hstack(
+        [
+            sensors @ basis.residual_deflections(sensors[first : first + AT_A_TIME].T.toarray())
+            for first in range(0, count, AT_A_TIME)
+        ]
+    )
+    # The rounding of the residual part is that of the whole, which also takes out the units.
+    flexible = basis.squares > 0
+    modal = (sensors @ basis.modes)[:, flexible] ** 2 @ (1 / basis.squares[flexible])
+    scale = np.sqrt(abs(flexibility.diagonal()) + modal)
+    scale[scale == 0] = 1
+    energies, loads = la.eigh(flexibility / scale / scale[:, None])
+    real = energies > RESOLVED
+    loads = loads[:, real] / np.sqrt(energies[real]) / scale[:, None]
+    return loads, flexibility @ loads
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """The least squares of one shape, in units of its errors, solved for every τ by one SVD.
+
+    The multiple of the paired mode is free, so what that mode explains is taken out first.
+
+    Attributes:
+        sizes, along: the singular values of the other motions, and the readings along them.
+        rest: the squared length of the readings beyond those directions.
+        freedom: the number of readings, less one for the multiple.
+        start: the weights of the paired mode and of the motions if τ is 0.
+        steps: what each singular direction adds to them.
+    """
+
+    sizes: np.ndarray
+    along: np.ndarray
+    rest: float
+    freedom: int
+    start: np.ndarray
+    steps: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        readings: np.ndarray,
+        errors: np.ndarray,
+        own: np.ndarray,
+        seen: np.ndarray,
+        widths: np.ndarray,
+    ) -> "_Fit":
+        """`own` and `seen` are the readings of the paired mode and of the motions."""
+        present = np.isfinite(readings)
+        readings, own, seen = readings[present], own[present], seen[present]
+        errors = np.nan_to_num(errors[present], nan=1) * la.norm(readings)
+        readings, own, seen = readings / errors, own / errors, seen / errors[:, None]
+        widths = widths * la.norm(readings) / la.norm(own)  # in the scale of the readings
+        motions, dual = seen * widths, own / (own @ own)
+        multiple, shares = dual @ readings, dual @ motions
+        unexplained = readings - multiple * own
+        U, sizes, Vt = la.svd(motions - np.outer(own, shares), full_matrices=False)
+        real = sizes > RESOLVED * la.norm(motions)
+        U, sizes, V = U[:, real], sizes[real], Vt[real].T
+        along = U.T @ unexplained
+        rest = float(la.norm(unexplained - U @ along) ** 2)
+        start = np.append(multiple, np.zeros(len(widths)))
+        steps = np.vstack([-shares @ V, widths[:, None] * V])
+        return cls(sizes, along, rest, len(readings) - 1, start, steps)
+
+    def weights(self, ratio: float) -> np.ndarray:
+        """The weights of the paired mode and of the motions, if τ is `ratio` times the noise."""
+        return self.start + self.steps @ (self.along * self.sizes / (self.sizes**2 + ratio**-2))
+
+
+def _most_likely(fits: list[_Fit], stated: bool) -> tuple[float, float]:
+    """The ratio of τ to the noise, and the noise, by their marginal likelihood.
+
+    Along a singular direction of size s the readings have the variance noise²(1 + ratio²s²), and
+    beyond them noise². If the errors are `stated`, the noise is 1 in their units.
+    """
+    sizes = np.concatenate([fit.sizes for fit in fits])
+    along = np.concatenate([fit.along for fit in fits])
+    freedom, rest = sum(fit.freedom for fit in fits), sum(fit.rest for fit in fits)
+    ratios = RATIOS / (sizes.max(initial=0) or 1)
+    spreads = 1 + (ratios[:, None] * sizes) ** 2
+    squares = (along**2 / spreads).sum(axis=1) + rest
+    variances = np.ones(len(ratios)) if stated else np.maximum(squares / freedom, EPS**2)
+    costs = np.log(spreads).sum(axis=1) + freedom * np.log(variances) + squares / variances
+    # The costs are −2 log likelihood, so one standard error adds 1. Few sensors leave a wide range
+    # within that, and the smoothest shapes of the range are the safest.
+    best = np.argmax(costs <= costs.min() + 1)
+    return float(ratios[best]), float(variances[best] ** 0.5)
+
+
+def _reads_every_unknown(test: Sensors) -> bool:
+    """Whether the readings are the whole shapes already, perhaps in another order."""
+    matrix, size = test.matrix, test.matrix.shape[1]
+    if matrix.shape[0] != size or np.isnan(test.shapes).any():
+        return False
+    return not (matrix.T @ matrix - sp.eye_array(size)).count_nonzero()
+
+
+def _require_met(test: Sensors, shapes: Motions) -> None:
+    misses = abs(test.matrix @ shapes - test.shapes) / np.fmax.reduce(abs(test.shapes))
+    misses = np.nan_to_num(misses).max(axis=1)
+    if misses.max() <= UNSEEN:
+        return
+    cause = (
+        f"the model cannot move as sensor {test.names[misses.argmax()]} says, which is on a "
+        "support, or tied to other sensors"
+    )
+    if len(misses) > MOST_STATIC:
+        cause = f"that is done for at most {MOST_STATIC:,} sensors, or for one on every unknown"
+    raise SeepError(
+        f"The readings cannot be met exactly: {cause}. Leave {option('shape_error', 0)} out, and "
+        "their noise is estimated."
+    )
