@@ -26,6 +26,7 @@ class Status(enum.IntEnum):
     MAX_STEPS = 6
     LOST_MODE = 7
     LOST_STRUCTURE = 8
+    STALLED = 9
 
     @property
     def message(self) -> str:
@@ -55,6 +56,12 @@ class Status(enum.IntEnum):
             Status.MAX_STEPS: (
                 "The minimiser ran out of steps. The update is exact and meets the constraint, but "
                 f"a smaller one may exist. Raise {option('max_steps')}."
+            ),
+            Status.STALLED: (
+                "The minimiser stopped making progress short of a minimum, so more steps would not "
+                "help. The update is exact and meets the constraint, but a smaller one may exist. "
+                f"Try more {option('starts')} or a larger {option('margin')}. An objective of your "
+                "own must be smooth, and an optimizer of your own may need a smaller learning rate."
             ),
             Status.LOST_MODE: (
                 "A mode could not be followed to the new model: it changed kind, met another mode "

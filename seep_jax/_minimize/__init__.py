@@ -2,7 +2,8 @@
 
 The *objective* is the weighted norm of the update, plus any term of the user's. It is a function
 of a *point*: a member G of the family's group, or the parameters of a family that has a chart of
-its own. The *constraint* asks two small Hermitian matrices, the *slack*, to be semidefinite.
+its own. A *constraint* is a list of inequalities, each of which asks that a small Hermitian matrix,
+its *slack*, be semidefinite.
 
 A *search* is the method of multipliers from one start. An optax optimizer, by default BFGS,
 descends on the *merit* function, which is the augmented Lagrangian of objective and constraint.
@@ -11,11 +12,12 @@ A line search is spread over several steps, so that searches side by side never 
 
 Read `solution` first, which goes from aims to result, and then `search`. The other modules are:
 
-    minimize, options     the public function and its arguments
-    objective, shapes     what is minimised
-    scaling, manifold     the units of a search, and how a step moves a point
-    lagrangian, bfgs      the merit function, and the default optimizer
-    multistart            several searches for one problem
-    batch, pool, kernels  many problems at once
-    implicit              derivatives of the optimum
+    minimize, options, keys, task   the public function, and its arguments checked and packed
+    objective, constraints, shapes  what is minimised, and subject to what
+    scaling, manifold               the units of a search, and how a step moves a point
+    lagrangian, subproblem          the merit function, and the stopping tests
+    bfgs                            the default optimizer
+    multistart                      several searches for one problem
+    batch, pool, kernels            many problems at once
+    implicit                        derivatives of the optimum
 """

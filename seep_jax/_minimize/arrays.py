@@ -9,4 +9,4 @@ Aim = Complex[Array, "*batch m"]
 Params = Float[Array, "*batch params"]
 Point = Inexact[Array, "..."]  # a p×p matrix G, or the parameters of a chart
 Square = Inexact[Array, "*batch p p"]
-Pair = Inexact[Array, "*batch 2 p p"]  # a matrix for the mass and one for the stiffness
+Tests = Inexact[Array, "*batch k p p"]  # a matrix for each inequality of the constraint

@@ -8,15 +8,16 @@ from .._core.batch.sharding import map_batch, mesh_of
 from .._core.batch.slabs import in_order, is_traced, on_cpu, threads
 from .._core.batch.tiling import ceiling
 from .arrays import Aim
-from .search import Task
 from .solution import LANE_SEARCHES, Minimum, solve
+from .task import Task
 
-# A thread takes at most this many problems in one call, which bounds the wait after Ctrl-C.
+# A thread takes at most this many problems in one call. For a few modes that lasts some seconds,
+# which is the longest wait after Ctrl-C.
 SLAB = 4096
 
 
 def solve_batch(task: Task, aims: Aim, mesh: Mesh | None) -> Minimum:
-    """`solve` for each row of aims."""
+    """Minimise for each row of aims, on as many cores or devices as can be used."""
     inputs, count = (task, aims), len(aims)
     if mesh is not None or is_traced(inputs) or mesh_of(inputs):
         return map_batch(solve, task, aims, mesh)
@@ -24,9 +25,8 @@ def solve_batch(task: Task, aims: Aim, mesh: Mesh | None) -> Minimum:
     if not cpu or count * task.starts < workers * LANE_SEARCHES:
         return solve(task, aims, cpu)
     slabs = workers * ceiling(count, workers * SLAB)
-    padded = np.pad(
-        aims, ((0, -count % slabs), (0, 0)), constant_values=np.nan
-    )  # NaN takes no step.
+    # A problem whose aims are NaN takes no step.
+    padded = np.pad(aims, ((0, -count % slabs), (0, 0)), constant_values=np.nan)
 
     def run(number: int) -> Minimum:
         with jax.debug_nans(False):

@@ -17,20 +17,14 @@ from jaxtyping import Array, Float
 from .._core.precision import growth_limit
 from .arrays import Flag, Number, Params
 
-# The first inverse Hessian is this multiple of I. A step that is too long corrects it at once and
-# one that is too short only slowly, so it errs on the long side.
+# The first inverse Hessian is this multiple of I, where 1 would suit the steepest direction. A step
+# that is too long corrects it at once and one that is too short only slowly, so it errs long.
 FIRST_INVERSE = 30
-# A rejected trial still measures the curvature, unless it rose by this many times the fall that
-# its slope promised. Then it has left the region where the function is about quadratic.
-MAX_OVERSHOOT = 10
-# The usual safeguards of backtracking: the next trial is between these shares of a rejected one.
+# The safeguards of backtracking, with the values of Dennis and Schnabel: the next trial lies
+# between these shares of a rejected one.
 SHORTEST, LONGEST = 0.1, 0.5
-# After an accepted step the next may be this many times as long, which undoes a backtrack.
-EXPANSION = 3
 # Powell's damping, with his value: the curvature along a step falls to this share at the least.
 DAMPING = 0.2
-# The rank-one formula divides by its excess, so it waits until that is this share of the curvature.
-MIN_EXCESS = 0.02
 
 Inverse = Float[Array, "params params"]
 
@@ -77,12 +71,15 @@ def bfgs() -> optax.GradientTransformationExtraArgs:
         last, trial = state.last, Iterate(params, extra["value"], updates)
         step, accepted = params - last.params, descends(last, trial)
         slope, rise, length = last.grad @ step, trial.value - last.value, jnp.sqrt(step @ step)
-        instructive = (slope < 0) & (accepted | (rise < -MAX_OVERSHOOT * slope))
+        # A rejected trial still measures the curvature, unless the minimum of its parabola lies
+        # well below the shortest backtrack. The function is then far from quadratic.
+        instructive = (slope < 0) & (accepted | (SHORTEST * rise < -slope))
         inverse = _secant_update(state, step, updates - last.grad, instructive)
         # Backtrack to the minimum of the parabola through what is known. NaN gives the shortest.
         shrink = jnp.fmax(slope / (2 * (slope - rise)), SHORTEST).clip(max=LONGEST)
         shrink = jnp.where(instructive, LONGEST, shrink)
-        radius = jnp.where(accepted, jnp.maximum(state.radius, EXPANSION * length), shrink * length)
+        # An accepted step undoes the mildest backtrack.
+        radius = jnp.where(accepted, jnp.maximum(state.radius, length / LONGEST), shrink * length)
         last = optax.tree.where(accepted, trial, last)
         uphill = inverse @ last.grad
         fraction = jnp.fmin(1, radius / jnp.sqrt(uphill @ uphill))
@@ -103,7 +100,7 @@ def _secant_update(state: BFGSState, s: Params, y: Params, wanted: Flag) -> Inve
     miss = s - H @ y
     curvature, excess = s @ y, miss @ y
     # Where H is too small, the symmetric rank-one formula is safe and enlarges it far sooner.
-    rank_one = excess > MIN_EXCESS * curvature
+    rank_one = excess > 0
     factor = 1 / jnp.where(rank_one, 2 * excess, curvature)
     a = jnp.where(rank_one, miss, s)
     b = factor * (miss - jnp.where(rank_one, 0, excess * factor / 2) * s)

@@ -8,40 +8,38 @@ from jaxtyping import Array, Float
 
 from .._core import linalg
 from . import manifold
-from .arrays import Number, Pair, Point
+from .arrays import Number, Point, Tests
+from .kernels import candidates, plain_kernel
 from .lagrangian import cost, positive_part, scaled_slack
-from .objective import Objective
 from .scaling import Scaled
 from .search import Best
-
-# A search that left a steeper slope has not converged, and must not cut off real curvature.
-MAX_SLOPE = 1e-2
+from .task import Task
 
 
-def differentiable(objective: Objective, scaled: Scaled, best: Best) -> Point:
-    """The best point, with the derivative of a minimiser.
+def differentiable(task: Task, scaled: Scaled, best: Best) -> Point:
+    """Return the best point, with the derivative of a minimiser attached.
 
     At a minimum with multipliers Y, ∇(f − ⟨Y, C⟩) = 0 and YC + CY = 0, where f is the cost and C
     the slack. The second equation holds whichever eigenvalues of C are active, and has a
     derivative also where they are repeated.
     """
-    reduced, count = objective.reduced, objective.reduced.num_params
-    tests = 2 if objective.constraint else 0  # Without a constraint, Y and C are empty.
+    reduced, count = task.reduced, task.reduced.num_params
 
-    def pack(step: Array, Y: Pair) -> Float[Array, " unknowns"]:
+    def pack(step: Array, Y: Tests) -> Float[Array, " unknowns"]:
         # The symmetric and the skew part of one real matrix hold a Hermitian one.
         return jnp.append(step, Y.real + Y.imag)
 
     def point_at(step: Array) -> Point:
         return manifold.retract(reduced, best.point, scaled.steps * step)
 
-    def lagrangian(step: Array, Y: Pair) -> tuple[Number, Pair]:
-        candidate = objective.at(point_at(step), scaled.aimed)
-        C = scaled_slack(objective, scaled, candidate)[:tests]
-        return cost(objective, scaled, candidate) - (Y.conj() * C).real.sum(), C
+    def lagrangian(step: Array, Y: Tests) -> tuple[Number, Tests]:
+        row = jax.tree.map(lambda leaf: leaf[None], (point_at(step), scaled.aimed))
+        candidate = jax.tree.map(lambda leaf: leaf[0], candidates(task, plain_kernel(task), *row))
+        C = scaled_slack(task, scaled, candidate)
+        return cost(task, scaled, candidate) - (Y.conj() * C).real.sum(), C
 
     def conditions(unknowns: Array) -> Array:
-        N = unknowns[count:].reshape(tests, *best.multipliers.shape[1:])
+        N = unknowns[count:].reshape(best.multipliers.shape)
         Y = N if reduced.layout.real else (N + N.mT) / 2 + 0.5j * (N - N.mT)
         slope, C = jax.grad(lagrangian, has_aux=True)(unknowns[:count], Y)
         # The search leaves the active eigenvalues of C near 0. This constant makes them exactly so.
@@ -52,15 +50,16 @@ def differentiable(objective: Objective, scaled: Scaled, best: Best) -> Point:
         eye = jnp.eye(len(change), dtype=change.dtype)
         # Some directions change no result, such as those that rescale an eigenvector. Their
         # singular values are of the order of the square of the slope that the search left over.
-        cutoff = objective.backoff**2 + jnp.fmin(best.slope, MAX_SLOPE) ** 2
+        # A search that has not converged leaves more, and must not cut off real curvature.
+        cutoff = task.backoff**2 + jnp.fmin(best.slope, task.loose_tolerance) ** 2
         return _pseudo_inverse(jax.vmap(linear, in_axes=1, out_axes=1)(eye), cutoff) @ change
 
-    root = pack(jnp.zeros_like(scaled.steps), best.multipliers[:tests])
-    return point_at(jax.lax.custom_root(conditions, root, lambda _, x: x, tangent_solve)[:count])
+    found = pack(jnp.zeros_like(scaled.steps), best.multipliers)
+    return point_at(jax.lax.custom_root(conditions, found, lambda _, x: x, tangent_solve)[:count])
 
 
 def _pseudo_inverse(J: Float[Array, "k k"], cutoff: Number) -> Float[Array, "k k"]:
-    """J⁺ without the singular values below `cutoff` times the largest, with a derivative."""
+    """Compute a differentiable J⁺, without singular values below `cutoff` times the largest."""
     invert = linalg.in_pieces(lambda J, cutoff: jnp.linalg.pinv(J, rtol=cutoff[..., 0, 0]))
     fixed = invert(jax.lax.stop_gradient(J), cutoff[None, None])
     return 2 * fixed - fixed @ J @ fixed  # One Newton step changes no value, and gives dJ⁺.

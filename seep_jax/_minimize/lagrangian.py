@@ -1,7 +1,8 @@
 """The merit function: an augmented Lagrangian with matrix multipliers.
 
 Between a definite and an indefinite mass lies a pole of Z, which no descent can cross. But
-(I + FZF*)⁻¹ = I − FHF* is smooth, so each start is first *restored*: it makes that matrix definite.
+(I + FZF*)⁻¹ = I − FHF* is smooth, so each search begins with a *restoration* phase, whose merit
+is the squared distance of that matrix from being definite.
 """
 
 from typing import NamedTuple
@@ -12,23 +13,20 @@ import numpy as np
 from jaxtyping import Array
 
 from .._core import linalg
-from .arrays import Flag, Number, Pair, Square
-from .objective import ROUNDING, Candidate, Objective
+from .arrays import Flag, Number, Square, Tests
+from .kernels import Candidate
+from .objective import Objective
 from .scaling import Scaled
 
-# Restoring pushes the eigenvalues of I − FHF* up to this. At a merit of RESTORED, all are > 0.
+# Restoring pushes the eigenvalues of I − FHF* up to this. No motion then has more than ten times
+# its mass, so the descent begins well away from the pole.
 CLEARANCE = 0.1
-RESTORED = CLEARANCE**2 / 5
-# The height of the wall at twice its distance. A steep one would be a curved valley of its own.
-WALL = 1e-4
-# The tolerance on the gradient shrinks with the norm, until that is this share of its unit.
-MIN_SENSITIVITY = 1e-4
 
 
 class Dual(NamedTuple):
-    """What defines the merit, and stays fixed while the optimizer settles."""
+    """What defines the merit, and stays fixed during one subproblem."""
 
-    multipliers: Pair
+    multipliers: Tests
     penalty: Number
     restoring: Flag
 
@@ -49,25 +47,28 @@ class Evaluation(NamedTuple):
     value: Number
     sensitivity: Number
     feasible: Flag
-    multipliers: Pair
+    multipliers: Tests
     residual: Number
 
 
 def cost(objective: Objective, scaled: Scaled, candidate: Candidate) -> Number:
-    """The merit without the constraint. It rises with the objective, and is of order 1."""
+    """Compute the merit without the constraint. It rises with the objective, and is of order 1."""
     if objective.term:
         smooth = candidate.value * scaled.norm
     elif objective.reduced.chart:  # Its starts differ by orders of magnitude.
         smooth = jnp.log((candidate.square + scaled.least**2) * scaled.norm**2) / 2
     else:  # The square is nearly quadratic, also where the norm can vanish.
         smooth = candidate.square * scaled.norm**2 / 2
-    wall = WALL * jax.nn.relu(candidate.size * scaled.size - 1) ** 2
-    return smooth if objective.reduced.chart else smooth + wall
+    if objective.reduced.chart:
+        return smooth
+    # At twice its distance the barrier is as high as the least gain that counts. A steep one would
+    # be a curved valley of its own.
+    return smooth + objective.negligible * jax.nn.relu(candidate.size * scaled.size - 1) ** 2
 
 
-def scaled_slack(objective: Objective, scaled: Scaled, candidate: Candidate) -> Pair:
-    """The matrices C that the search makes semidefinite."""
-    slack = objective.slack(candidate.tests, scaled.margin) * scaled.slack[..., None, None, None]
+def scaled_slack(objective: Objective, scaled: Scaled, candidate: Candidate) -> Tests:
+    """Compute the matrices C that the search makes semidefinite."""
+    slack = objective.slack(candidate.tests, scaled.margin) * scaled.slack[..., None, None]
     return slack - objective.backoff * np.eye(slack.shape[-1], dtype=slack.dtype)
 
 
@@ -78,14 +79,14 @@ def evaluate(
     candidates: Candidate,
     wanted: Flag,
 ) -> Evaluation:
-    """cost + (‖Π₊(Y − ρC)‖² − ‖Y‖²)/2ρ, for multipliers Y and penalty ρ, row by row.
+    """Compute the merit, cost + (‖Π₊(Y − ρC)‖² − ‖Y‖²)/2ρ for multipliers Y and penalty ρ.
 
     All arguments but the first have a leading axis. Rows that are not `wanted` may come out wrong.
     """
     merit, value = cost(objective, scaled, candidates), candidates.value
     sensitivity = jnp.ones_like(merit)
     if not (objective.term or objective.reduced.chart):
-        sensitivity = jnp.maximum(value * scaled.norm, MIN_SENSITIVITY)
+        sensitivity = jnp.maximum(value * scaled.norm, objective.negligible)
     if objective.constraint is None:
         return Evaluation(
             merit, value, sensitivity, candidates.usable, dual.multipliers, 0 * dual.penalty
@@ -93,8 +94,11 @@ def evaluate(
 
     Y, (penalty, restoring) = dual.multipliers, (part[:, None, None, None] for part in dual[1:])
     eye, C = np.eye(Y.shape[-1], dtype=Y.dtype), scaled_slack(objective, scaled, candidates)
-    N = jnp.where(restoring, candidates.gain[:, None] - (1 - CLEARANCE) * eye, Y - penalty * C)
-    slack = objective.slack(candidates.tests, scaled.margin) + ROUNDING * objective.eps * eye
+    # Restoration looks at the mass alone, which comes first. A negative definite N adds nothing.
+    is_mass = (np.arange(Y.shape[1]) == 0)[:, None, None]
+    excess = jnp.where(is_mass, candidates.gain[:, None] - (1 - CLEARANCE) * eye, -eye)
+    N = jnp.where(restoring, excess, Y - penalty * C)
+    slack = objective.slack(candidates.tests, scaled.margin) + objective.rounding * eye
     inactive, met = (
         linalg.cholesky(jax.lax.stop_gradient(jnp.stack([-N, slack])))[..., -1, -1].real > 0
     )
@@ -107,8 +111,13 @@ def evaluate(
     return Evaluation(merit, value, sensitivity, feasible, positive, residual)
 
 
-def _positive_parts(N: Pair, needed: Flag) -> Pair:
-    """`positive_part` where it is needed, and 0 elsewhere.
+def is_restored(merit: Number) -> Flag:
+    """Test whether the restoration phase has brought every eigenvalue up to half its clearance."""
+    return 2 * merit < (CLEARANCE / 2) ** 2
+
+
+def _positive_parts(N: Tests, needed: Flag) -> Tests:
+    """Compute the `positive_part` of the matrices that are needed, and give 0 for the others.
 
     Most constraints are inactive. A CPU takes one eigendecomposition after another anyway, and so
     skips those. An accelerator takes all at once, unless it needs none.
@@ -133,6 +142,6 @@ def _positive_parts(N: Pair, needed: Flag) -> Pair:
 
 
 def positive_part(N: Square) -> Square:
-    """Π₊N, the nearest semidefinite matrix. It is not for differentiating."""
+    """Compute Π₊N, the nearest semidefinite matrix. It is not for differentiating."""
     values, Q = linalg.eigh(N)
     return (Q * jnp.maximum(values, 0)[..., None, :]) @ Q.conj().mT

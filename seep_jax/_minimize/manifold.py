@@ -18,21 +18,22 @@ from .._core.problem import Reduced
 from .arrays import Params, Point
 
 # `params_at` tries every choice of signs for this many blocks, and as many random ones for more.
+# Those 32 determinants cost about as much as one step of the default eight searches.
 SIGN_BITS = 5
 
 
 def origin(reduced: Reduced) -> Any:
-    """The point at `reduced.origin`."""
+    """Return the point whose parameters are `reduced.origin`."""
     return reduced.origin if reduced.chart else np.eye(len(reduced.A), dtype=reduced.A.dtype)
 
 
 def retract(reduced: Reduced, point: Point, step: Params) -> Point:
-    """The point that a step leads to."""
+    """Find the point that a step leads to."""
     return point + step if reduced.chart else point @ cayley(reduced.layout, step)
 
 
 def tangent(reduced: Reduced, point: Point, step: Params) -> Point:
-    """The change that `retract` makes, to first order. That is all that a gradient needs."""
+    """Find the change that `retract` makes to first order, which is all that a gradient needs."""
     if reduced.chart:
         return step
     inverse = reduced.layout.S.conj().T.astype(point.dtype)
@@ -40,7 +41,7 @@ def tangent(reduced: Reduced, point: Point, step: Params) -> Point:
 
 
 def params_at(reduced: Reduced, point: Point) -> Params:
-    """Parameters that give the same update as `point`.
+    """Find parameters that give the same update as `point`.
 
     The sign of each block of columns of G is free. Use it to keep away from the poles.
     """

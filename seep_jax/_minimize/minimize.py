@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax.sharding import Mesh
-from jaxtyping import ArrayLike, PRNGKeyArray
+from jaxtyping import ArrayLike
 
 from .._compile.quick import run_quickly
 from .._core.batch.slabs import is_traced
@@ -17,11 +17,12 @@ from .._core.problem import Problem
 from .._core.update import with_basis
 from .._core.weights import as_weights
 from .._errors import SeepError
-from .._spelling import option
 from .batch import solve_batch
+from .constraints import constraint_in_force
+from .keys import Key, as_key
 from .options import Constraint, Options, Term
-from .search import Task
 from .solution import Minimum, solve
+from .task import Task
 
 
 def minimize(
@@ -34,7 +35,7 @@ def minimize(
     margin: ArrayLike | None = None,
     objective: Term | None = None,
     starts: int = 8,
-    key: PRNGKeyArray | None = None,
+    key: Key | None = None,
     init: ArrayLike | None = None,
     max_steps: int = 1000,
     tolerance: float | None = None,
@@ -61,7 +62,7 @@ def minimize(
         starts: how many searches run side by side. The first starts from P = I. With more than one,
             the `full` family then tries the best minimum with the sign of each mode flipped, and
             resumes it if it ran out of steps.
-        key: draws the other starts. The default is a fixed draw.
+        key: an integer seed or a JAX key, to draw the other starts. The default is a fixed draw.
         init: parameters for the first start, such as an earlier optimum.
         max_steps: the most optimizer steps in each search.
         tolerance: on the norm of the scaled gradient. The default is 4√eps.
@@ -89,7 +90,8 @@ def minimize(
     # Only a traced call can be differentiated. A term may hide its tracers in a closure.
     traced = objective is not None or is_traced((problem, weights, margin, aim))
     with jax.debug_nans(False):  # NaN marks what failed and pads the history, so it is no fault.
-        task, aims = configure(problem, options, traced), problem._reduced.as_aim(aim, 1 + batch)
+        task = configure(problem, options, traced)
+        aims = problem._reduced.as_aim(aim, 2 if batch else 1)
         if batch:
             best = solve_batch(task, aims, mesh)
         elif traced or optimizer or is_traced((task, aims)):  # An optimizer may hide tracers too.
@@ -101,23 +103,11 @@ def minimize(
 
 @full_precision
 def configure(problem: Problem, options: Options, differentiable: bool = False) -> Task:
-    """Pack the options for `solve`."""
+    """Check the options against the problem, and pack both for `solve`."""
     reduced = problem._reduced
     reduced.check_precision()
-    layout, dtype = reduced.layout, reduced.dtype
-    constraint, term, margin = options.constraint, options.objective, options.margin
-    if layout.structure.general and (constraint == "psd" or margin is not None):
-        raise SeepError(
-            f"{option('structure', 'general')} keeps no symmetry, so {option('constraint')} and "
-            f"{option('margin')} do not apply. Leave them out."
-        )
-    if constraint == "psd" and not layout.hermitian:
-        raise SeepError(
-            f"{option('constraint', 'psd')} needs a Hermitian ΔM and ΔK, which this "
-            f"{problem.structure} model does not get. Use {option('constraint', None)}."
-        )
-    if constraint == "definite" and not any(layout.definite):
-        constraint = None
+    dtype, term, margin = reduced.dtype, options.objective, options.margin
+    constraint = constraint_in_force(reduced, options)
     if term is None:  # Then compiled code does not depend on n.
         problem = replace(problem, X=problem.X[:0], L=problem.L[:0])
     elif jax.tree_util.all_leaves([term]):
@@ -126,7 +116,7 @@ def configure(problem: Problem, options: Options, differentiable: bool = False) 
     if options.key is None:
         draws: Any = np.random.default_rng(0).normal(size=shape).astype(dtype)
     else:
-        draws = jax.random.normal(options.key, shape, dtype)
+        draws = jax.random.normal(as_key(options.key), shape, dtype)
     tolerance = 4 / growth_limit(dtype) if options.tolerance is None else options.tolerance
     return Task(
         constraint,

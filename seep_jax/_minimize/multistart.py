@@ -19,17 +19,16 @@ from .arrays import Count, Flag, Number, Params, Point
 from .kernels import Kernel, lane_kernel, plain_kernel
 from .pool import run_pool
 from .scaling import Scaled
-from .search import Found, Search, Task
+from .search import Found, Search
+from .subproblem import STALL
+from .task import Task
 
-# Some valleys take thousands of steps. A search can be resumed in so many generations.
+# A search that stops short is resumed in at most so many generations. With the first, that gives
+# it 5,000 steps by default, for the flat valleys of the `full` family.
 RESUMES = 4
-# A search may lag behind a minimum for the steps that this took, a quarter more, and these.
-GRACE = 30
-# A minimum is about as accurate as the backoff from the constraint. Values within this many
-# backoffs of each other are the same minimum.
+# Aiming inside the constraint raises a minimum by the backoff times its multipliers, which are of
+# order 1. So values within this many backoffs of each other are the same minimum.
 SAME_MINIMUM = 10
-# The random starts lie from far to near, down to this share of the farthest.
-NEAREST = 0.1
 # The farthest start of a general update has about this length for each aim, where 1 reaches every
 # update. That of another chart, whose steps are a quarter of each parameter, changes their signs.
 GENERAL_SPREAD, CHART_SPREAD = 0.7, 6
@@ -76,7 +75,7 @@ def lowest(task: Task, scaled: Scaled, width: int, lanes: int) -> Found:
 
 
 def _first_generation(task: Task, scaled: Scaled) -> Generation:
-    """Start at `init`, and at random around the origin."""
+    """Place the first start at `init`, and the others at random around the origin."""
     reduced, count = task.reduced, task.starts
     if reduced.layout.structure.general:
         spread = GENERAL_SPREAD * (len(reduced.layout.blocks) / max(reduced.num_params, 1)) ** 0.5
@@ -84,7 +83,8 @@ def _first_generation(task: Task, scaled: Scaled) -> Generation:
         spread = CHART_SPREAD * scaled.steps
     else:  # Further out, searches take long and find nothing new.
         spread = jnp.minimum(2 * scaled.steps, max(reduced.layout.groups) ** -0.5)
-    distances = np.geomspace(1, NEAREST, count - 1, dtype=reduced.dtype)[:, None]
+    # The random starts lie from far to near, over one decade.
+    distances = np.geomspace(1, 0.1, count - 1, dtype=reduced.dtype)[:, None]
     moves = jnp.vstack([task.init - reduced.origin, distances * task.draws * spread])
     bases, skip = (
         jax.lax.broadcast(x, [count]) for x in (manifold.origin(reduced), scaled.trivial)
@@ -104,7 +104,8 @@ def _next_generation(
     gains = resumed | (new.best.value < _below(task, old.best.value))
     found = optax.tree.where(gains, new, old)
     resumes = gains & (found.best.value < np.inf) & (number < RESUMES)
-    untried = jnp.where(gains, len(blocks), untried - count) * (found.converged | resumes)
+    untried = jnp.where(gains, len(blocks), untried - count)
+    untried = jnp.where(found.converged | resumes, untried, 0)
     order = np.arange(count, dtype=np.int32)[:, None]
     block = np.repeat(np.arange(len(blocks)), [each.size for each in blocks])
     flipped = ((number * count + order) % len(blocks) == block) & (found.converged | (order > 0))
@@ -142,10 +143,13 @@ def _run(task: Task, kernel: Kernel, width: int, generations: Generation) -> Fou
 
 
 def _stragglers(task: Task, values: Number, found: Found, incumbent: Found | None) -> Flag:
-    """Find the searches that have had more time than some minimum took, and are not below it."""
+    """Find the searches that have had ample time to get below some minimum, and have not.
+
+    Ample is the steps that this minimum took, a quarter more, and the length of one stall.
+    """
 
     def beaten_by(rival: Found) -> Flag:
-        late = found.steps > GRACE + rival.steps + rival.steps // 4
+        late = found.steps > STALL + rival.steps + rival.steps // 4
         return rival.converged & late & ~(values < _below(task, rival.best.value))
 
     beaten = jax.vmap(beaten_by)(found).any(axis=0)
@@ -159,11 +163,12 @@ def _winner(task: Task, found: Found) -> Found:
     """
     best, lowest = found.best, found.best.value.min()
     ties = _below(task, best.value) <= lowest
-    rank = jnp.where(lowest < np.inf, ties * (-1 - found.converged), best.residual)
+    among_feasible = jnp.where(ties, jnp.where(found.converged, 0, 1), 2)
+    rank = jnp.where(lowest < np.inf, among_feasible, best.residual)
     index = jax.lax.argmin(rank, 0, np.uint32)
     return jax.tree.map(lambda leaf: leaf[index], found)
 
 
 def _below(task: Task, value: Number) -> Number:
-    """What a search must get under to differ from `value` by more than its accuracy."""
+    """Find what a search must get under to differ from `value` by more than its accuracy."""
     return value * (1 - SAME_MINIMUM * task.backoff * jnp.sign(value))

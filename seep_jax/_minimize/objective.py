@@ -1,7 +1,6 @@
 """What `minimize` minimises, and under which constraint."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,57 +8,18 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from .._core import linalg
-from .._core.precision import growth_limit
-from .._core.problem import Cone, Problem, Reduced
-from .._core.update import (
-    Update,
-    coefficients,
-    cone_matrices,
-    gap,
-    growth,
-    reduced_update,
-    root,
-    solve_core,
-    squared,
-    update_at,
-    with_basis,
-)
+from .._core.problem import Problem, Reduced
+from .._core.update import Update, coefficients, gap, root, squared, with_basis
 from .._errors import SeepError
-from .arrays import Aim, Flag, Number, Pair, Point, Square
+from .arrays import Number, Square, Tests
+from .constraints import Inequality, Multiply, inequalities
 from .options import Constraint, Term
 
-# A mode that stays where it is may miss the constraint by this many eps, which counts as met.
+# The relative rounding error of a test matrix or of the merit, in units of eps. Each is the result
+# of up to a few thousand operations, whose errors add up like the square root of their number.
 ROUNDING = 64
 # The backoff is eps to this power: a little above the √eps to which a search locates a minimum.
 BACKOFF_POWER = 0.4
-
-
-class Aimed(NamedTuple):
-    """A set of aims, with what depends on them alone: Λa, and a general problem's `spaces`."""
-
-    aim: Aim
-    La: Square
-    spaces: Array | None
-
-
-class Candidate(NamedTuple):
-    """What the search needs to know of the update at a point.
-
-    Attributes:
-        square: the square of the weighted norm.
-        value: the objective, which is that norm plus the user's term.
-        tests: the matrices of the constraint's cone, before any margin is taken off.
-        gain: FHF* for the mass. I minus this is the inverse of its test matrix, and has no pole.
-        size: the mean square of the columns of P.
-        usable: whether the update keeps its digits, with some to spare.
-    """
-
-    square: Number
-    value: Number
-    tests: Pair
-    gain: Square
-    size: Number
-    usable: Flag
 
 
 @jax.tree_util.register_dataclass
@@ -70,7 +30,7 @@ class Objective:
     Attributes:
         constraint: None also where "definite" would ask nothing.
         problem: its n-sized matrices are empty unless there is a term, which may use them.
-        margin: the least margin that "definite" accepts. A negative one asks for the default.
+        margin: the least margin that the user accepts. A negative one asks for the default.
     """
 
     constraint: Constraint = field(metadata={"static": True})
@@ -84,63 +44,43 @@ class Objective:
         return self.problem._reduced
 
     @property
-    def cone(self) -> Cone:
-        return self.reduced.psd if self.constraint == "psd" else self.reduced.definite
-
-    def square(self, Z: Inexact[Array, "_ p"]) -> Number:
-        """The sum of squares of the weighted norms of ΔM, ΔD and ΔK, in the problem's metric."""
-        C = coefficients(self.reduced.layout.structure, self.reduced.metric, Z)
-        return squared(self.weights[:, None, None] * C).sum()
-
-    def at(self, point: Point, aimed: Aimed) -> Candidate:
-        """The candidate at a point."""
-        reduced, P, update = self.reduced, point, None
-        aim, La, spaces = aimed
-        if reduced.chart:
-            update = reduced_update(reduced, point, aim, spaces)
-            P = update.P
-        elif self.term:
-            update = update_at(reduced, P, aim)
-        H, F = gap(reduced, P, La), reduced.definite.F[0]
-        Z = update.Z if update else solve_core(reduced, H)
-        errors = growth(reduced, *jax.lax.stop_gradient((P, Z)))
-        usable = (errors < growth_limit(reduced.dtype) / 2).all()
-        square, gain, size = self.square(Z), F @ H @ F.conj().T, squared(P).sum() / len(P)
-        return Candidate(
-            square, root(square) + self._term(update), self.tests(Z), gain, size, usable
-        )
-
-    def value(self, update: Update) -> Number:
-        return root(self.square(update.Z)) + self._term(update)
-
-    def tests(self, Z: Inexact[Array, "_ p"]) -> Pair:
-        """The matrices of the constraint's cone."""
-        if self.constraint is None:
-            return self.cone.base
-        return cone_matrices(self.reduced.layout.structure, self.cone, Z)
-
-    def slack(self, tests: Pair, margin: Number) -> Pair:
-        """Two Hermitian matrices that are semidefinite iff the constraint holds."""
-        return tests - margin[..., None, None, None] * self.cone.base
-
-    def violation(self, update: Update, margin: Number) -> Number:
-        """The most negative eigenvalue of the slack, as a positive number, or else 0."""
-        if self.constraint is None:
-            return jnp.zeros((), self.reduced.dtype)
-        least = linalg.eigvalsh(self.slack(self.tests(update.Z), margin)).min()
-        return jnp.where(least >= -ROUNDING * self.eps, 0, -least)
+    def inequalities(self) -> list[Inequality]:
+        return inequalities(self.reduced, self.constraint)
 
     @property
     def eps(self) -> float:
         return float(np.finfo(self.reduced.dtype).eps)
 
     @property
+    def rounding(self) -> float:
+        """The relative error below which a miss or a gain means nothing."""
+        return ROUNDING * self.eps
+
+    @property
     def backoff(self) -> float:
-        """How far inside the constraint the search aims, so that it ends feasible."""
+        """How far inside the constraint a search aims, so that it ends feasible."""
         return self.eps**BACKOFF_POWER
 
-    def _term(self, update: Update | None) -> Number:
-        if self.term is None or update is None:
+    @property
+    def negligible(self) -> float:
+        """A share of the norm that is not worth a search: its square changes only half the digits.
+
+        It is about 1e-4 in double precision.
+        """
+        return self.eps**0.25
+
+    def square(self, Z: Inexact[Array, "_ p"]) -> Number:
+        """Sum the squares of the weighted norms of ΔM, ΔD and ΔK, in the problem's metric."""
+        C = coefficients(self.reduced.layout.structure, self.reduced.metric, Z)
+        return squared(self.weights[:, None, None] * C).sum()
+
+    def value(self, update: Update) -> Number:
+        """Compute the objective, which is the weighted norm plus the user's term."""
+        return root(self.square(update.Z)) + self.added(update)
+
+    def added(self, update: Update) -> Number:
+        """Compute the user's term, which is 0 if there is none."""
+        if self.term is None:
             return jnp.zeros((), self.reduced.dtype)
         value = self.term(with_basis(update, self.problem))
         if jnp.shape(value) != () or jnp.iscomplexobj(value):
@@ -149,3 +89,31 @@ class Objective:
                 "It must return one real number."
             )
         return jnp.asarray(value, self.reduced.dtype)
+
+    def tests(self, H: Square, Z: Square, multiply: Multiply = jnp.matmul) -> Tests:
+        """Stack the test matrices of the constraint's inequalities."""
+        if self.constraint is None:
+            return jnp.zeros((*H.shape[:-2], 0, *H.shape[-2:]), H.dtype)
+        matrices = [each.test_matrix(H, Z, multiply) for each in self.inequalities]
+        return jnp.stack(matrices, axis=-3)
+
+    def tests_of(self, update: Update) -> Tests:
+        """Stack the test matrices at a finished update."""
+        return self.tests(gap(self.reduced, update.P, update.La), update.Z)
+
+    def slack(self, tests: Tests, margin: Number) -> Tests:
+        """Take the margin off the tests, which are then semidefinite iff the constraint holds."""
+        if self.constraint is None:
+            return tests
+        reserves = [
+            each.base if each.has_margin else jnp.zeros_like(each.base)
+            for each in self.inequalities
+        ]
+        return tests - margin[..., None, None, None] * jnp.stack(reserves)
+
+    def violation(self, update: Update, margin: Number) -> Number:
+        """Find the most negative eigenvalue of the slack, as a positive number, or else 0."""
+        if self.constraint is None:
+            return jnp.zeros((), self.reduced.dtype)
+        least = linalg.eigvalsh(self.slack(self.tests_of(update), margin)).min()
+        return jnp.where(least >= -self.rounding, 0, -least)

@@ -1,4 +1,4 @@
-"""The minimiser's options. Their checks need no JAX, so `embed` can make them first of all."""
+"""The minimiser's options. Their checks compile nothing, so `embed` can make them first of all."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,10 +9,11 @@ import numpy as np
 from .._core.weights import check_weights, real_values
 from .._errors import SeepError
 from .._spelling import option
+from .keys import Key, as_key
 
 if TYPE_CHECKING:
     import optax
-    from jaxtyping import Array, ArrayLike, PRNGKeyArray
+    from jaxtyping import Array, ArrayLike
 
     from .._core.update import Update
 
@@ -30,7 +31,7 @@ class Options:
     margin: "ArrayLike | None"
     objective: Term | None
     starts: int
-    key: "PRNGKeyArray | None"
+    key: "Key | None"
     max_steps: int
     init: "ArrayLike | None" = None
     tolerance: "ArrayLike | None" = None
@@ -47,6 +48,8 @@ class Options:
         for name, count in (("starts", self.starts), ("max_steps", self.max_steps)):
             if not isinstance(count, int | np.integer) or count < 1:
                 raise SeepError(f"{option(name)} is {count!r}. Give a whole number, at least 1.")
+        if self.key is not None:
+            as_key(self.key)
         if self.margin is None:
             return
         if self.constraint != "definite":

@@ -14,7 +14,8 @@ Inputs = TypeVar("Inputs")
 State = TypeVar("State")
 Result = TypeVar("Result")
 
-# An exchange costs more than a step, so it waits until one problem in this many has finished.
+# An exchange costs more than a step, so it waits until one problem in this many has finished. An
+# eighth of the rows is then idle on average.
 EXCHANGE = 4
 
 

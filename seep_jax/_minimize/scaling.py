@@ -1,45 +1,44 @@
-"""One set of aims, made dimensionless. Everything here rests on the metric, not on coordinates."""
+"""The units in which a search sees one set of aims. They rest on the metric, not on coordinates."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from .._core.family import generators
 from .._core.feedback import Feedback
 from .._core.status import Status
-from .._core.update import gap, reduced_update, squared
+from .._core.update import Update, gap, reduced_update, squared
 from .arrays import Aim, Flag, Number, Params, Square
-from .objective import Aimed, Objective
+from .kernels import Aimed
+from .objective import Objective
 
 # Unless the user says otherwise, a mode may keep as little as this share of its mass or stiffness.
+# It is the documented default of `margin`.
 DEFAULT_MARGIN = 1e-3
-# A margin below this is scaled for as if it were this, so that a margin of 0 is allowed.
-MIN_MARGIN = 1e-6
 # A general Z of order 1 is enough for a move of 1 % at the least, so this changes the modes wholly.
 WHOLE_GENERAL = 100
 # With a user's term the norm may vanish while the objective does not. The unit is then at least
-# this share of the norm of a whole change.
+# this share of the norm of a whole change: that of a move by 0.1 %, the accuracy of a good test.
 MIN_UNIT = 1e-3
-# A modal mass at the margin has |G|² = 1/margin. The wall stands this many times further out.
-WALL_CLEARANCE = 10
-# The wall stands no further out than its least distance to this power. That is still well below
-# the growth at which an update loses half of its digits, in either precision.
-FARTHEST_WALL = 1.6
+# The barrier stands no further out than its least distance to this power. An update loses half of
+# its digits at a |G|² that is still 200 times larger in double precision, and 150 times in single.
+FARTHEST_BARRIER = 1.6
 
 
 class Scaled(NamedTuple):
     """What a search keeps fixed.
 
     Attributes:
-        margin: the one in force. It is 0 unless the constraint is "definite".
+        margin: the one in force. It is 0 if the constraint has none.
         norm: the factor that makes the weighted norm about 1 at the origin, which is one *unit*.
         least: the smallest norm that may serve as a unit.
         floor: a value that is 0 but for rounding, so that nothing lies lower.
         steps: for each parameter, the step that changes the update by about one unit.
-        slack: the factor on the constraint's slack.
-        size: the factor that makes the size of G 1 at the *wall*, beyond which the cost rises.
+        slack: for each inequality, the factor that makes its slack of order 1.
+        size: the factor that makes the size of G 1 at the *barrier*, beyond which the cost rises.
             Otherwise G could grow without bound, and lose digits, for ever smaller gains.
         baseline: the objective at the origin, or infinity if that is not feasible.
         trivial: whether a search is pointless, since the origin costs nothing or is the only
@@ -52,7 +51,7 @@ class Scaled(NamedTuple):
     least: Number
     floor: Number
     steps: Params
-    slack: Number
+    slack: Float[Array, "*batch k"]
     size: Number
     baseline: Number
     trivial: Flag
@@ -64,18 +63,7 @@ def scale(objective: Objective, aim: Aim) -> Scaled:
     spaces = reduced.chart.spaces(reduced.Lc, aim) if isinstance(reduced.chart, Feedback) else None
     # Were the origin folded in as a constant, this could not share its code with the final update.
     plain = reduced_update(reduced, jax.lax.optimization_barrier(reduced.origin), aim)
-    margin, slack = jnp.array([0, 1], reduced.dtype)
-    wall = eps**-0.25 / 3 * slack
-    if objective.constraint == "definite":
-        own = plain.margins.min()
-        default = jnp.where(own > 0, own / 2, 1).clip(max=DEFAULT_MARGIN)
-        margin = jnp.where(objective.margin < 0, default, objective.margin)
-        # At the margin, the slopes of the norm and of the tests both shrink with it.
-        slack = jnp.maximum(margin, MIN_MARGIN) ** -0.5
-        wall = jnp.clip(WALL_CLEARANCE * slack**2, wall, wall**FARTHEST_WALL)
-    elif objective.constraint == "psd":
-        change = abs(objective.tests(plain.Z) - reduced.psd.base).max()
-        slack = 1 / jnp.fmax(jnp.fmin(change, 1), eps**0.5)
+    margin = margin_in_force(objective, plain)
 
     # `whole` is the weighted norm of an update that changes the modes by about 100 %.
     if reduced.chart:
@@ -96,16 +84,52 @@ def scale(objective: Objective, aim: Aim) -> Scaled:
 
     feasible = plain.ok & (objective.violation(plain, margin) == 0)
     baseline = jnp.where(feasible, objective.value(plain), jnp.inf)
-    floor = jnp.full_like(least, -np.inf) if objective.term else eps**0.25 * least
+    floor = jnp.full_like(least, -np.inf) if objective.term else objective.negligible * least
     # Other parameters can avoid a pole, but cannot mend bad input.
     valid = plain.ok | (plain.status == Status.POLE) | (plain.status == Status.SINGULAR)
     trivial = ~valid | (baseline <= floor) | (not steps.size)
-    fixed = 1 / unit, least, floor, steps, slack, 1 / wall, baseline, trivial
+    slack, size = _slack_factors(objective, plain, margin), 1 / _barrier(objective, margin)
+    fixed = 1 / unit, least, floor, steps, slack, size, baseline, trivial
     return Scaled(Aimed(aim, plain.La, spaces), margin, *jax.lax.stop_gradient(fixed))
 
 
+def margin_in_force(objective: Objective, plain: Update) -> Number:
+    """Take the user's margin, or else a default that leaves the update at P = I feasible."""
+    if not any(each.has_margin for each in objective.inequalities):
+        return jnp.zeros_like(objective.margin)
+    own = plain.margins.min()
+    default = jnp.where(own > 0, own / 2, 1).clip(max=DEFAULT_MARGIN)
+    return jnp.where(objective.margin < 0, default, objective.margin)
+
+
+def _slack_factors(objective: Objective, plain: Update, margin: Number) -> Float[Array, " k"]:
+    """Find for each inequality the factor that makes its slack change as fast as the cost."""
+    if objective.constraint is None:
+        return jnp.zeros(0, margin.dtype)
+    has_margin = np.array([each.has_margin for each in objective.inequalities])
+    # At the margin, the slopes of the norm and of the tests both shrink with it. One below the
+    # backoff acts as the backoff does.
+    at_margin = jnp.maximum(margin, objective.backoff) ** -0.5
+    # A test without a margin is active near its base, and changes in proportion to the move.
+    changes = objective.tests_of(plain) - jnp.stack([each.base for each in objective.inequalities])
+    change = abs(changes[~has_margin]).max(initial=0)
+    return jnp.where(has_margin, at_margin, 1 / jnp.fmax(jnp.fmin(change, 1), objective.eps**0.5))
+
+
+def _barrier(objective: Objective, margin: Number) -> Number:
+    """Choose the |G|² beyond which the cost rises.
+
+    An update loses half of its digits at |G|² = eps^(−1/2). The barrier stands near the square root
+    of that, or ten times beyond a modal mass at the margin, where |G|² = 1/margin.
+    """
+    nearest = 1 / (3 * objective.negligible)
+    if not any(each.has_margin for each in objective.inequalities):
+        return jnp.full_like(margin, nearest)
+    return jnp.clip(10 / margin, nearest, nearest**FARTHEST_BARRIER)
+
+
 def _slopes(objective: Objective, La: Square) -> Params:
-    """How fast each parameter changes the weighted update, near P = I.
+    """Estimate how fast each parameter changes the weighted update, near P = I.
 
     The entry (i, j) of W changes about four entries of Z, in the blocks of i and j, by twice their
     eigenvalues. Modes of unlike frequency differ in this by many orders of magnitude.

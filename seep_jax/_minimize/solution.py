@@ -19,11 +19,13 @@ from .implicit import differentiable
 from .multistart import lowest
 from .options import require_usable
 from .scaling import Scaled, scale
-from .search import Found, Task
+from .search import Found
+from .task import Task
 
-# Fewer searches than this do not repay the time that the lanes take to compile.
+# Fewer searches than this, four of the widest tiles, do not repay the lanes' longer compilation.
 LANE_SEARCHES = 256
-# The numbers that the searches in progress may hold on an accelerator: 512 MiB of them.
+# The numbers that the searches in progress may hold on an accelerator. They take 512 MiB, which
+# leaves most of a small card to the user.
 MAX_ENTRIES = 2**26
 # About so many p×p matrices make up the state of a search and the workspace of its step.
 MATRICES = 50
@@ -36,8 +38,9 @@ class Minimum:
 
     Attributes:
         status: a `Status`. With OK the scaled gradient is below the tolerance, or as small as
-            rounding allows. With MAX_STEPS the update is exact and feasible, but the search stopped
-            short of that test. With INFEASIBLE no point was found that meets the constraint.
+            rounding allows. With MAX_STEPS or STALLED the update is exact and feasible, but the
+            search stopped short of that test. With INFEASIBLE no point was found that meets the
+            constraint.
         params: the parameters of the update.
         update: `update(problem, params)`. If the status is INFEASIBLE, it is the one that came
             nearest to meeting the constraint.
@@ -65,7 +68,8 @@ class Minimum:
     @property
     def ok(self) -> Flag:
         """Whether the update is exact and meets the constraint. Status OK adds: it is minimal."""
-        return (self.status == Status.OK) | (self.status == Status.MAX_STEPS)
+        short = (self.status == Status.MAX_STEPS) | (self.status == Status.STALLED)
+        return (self.status == Status.OK) | short
 
     @property
     def norms(self) -> Float[Array, "3"]:
@@ -111,7 +115,7 @@ def _search(task: Task, scaled: Scaled, cpu: bool | None) -> Found:
 
 
 def _arrangement(task: Task, count: int, cpu: bool) -> tuple[int, int]:
-    """Choose the `width` and the `lanes` for `lowest`."""
+    """Choose how many problems are in progress at a time, and the lanes of a tile or else 0."""
     reduced, starts = task.reduced, task.starts
     entries = reduced.num_params**2 + MATRICES * reduced.layout.size**2 + task.max_steps
     rows = tiling(reduced.layout, count * starts, cpu).lanes if cpu else MAX_ENTRIES // entries
@@ -124,9 +128,9 @@ def _arrangement(task: Task, count: int, cpu: bool) -> tuple[int, int]:
 
 def _conclude(task: Task, scaled: Scaled, found: Found) -> Minimum:
     """Make the result from the search that won, and test it as it will be returned."""
-    reduced, (best, converged, steps, history) = task.reduced, found
+    reduced, (best, ending, steps, history) = task.reduced, found
     # A local minimum well above the origin gives way to it, but the origin is then no minimum.
-    converged &= scaled.baseline >= best.value - task.backoff**0.5 * abs(best.value)
+    misled = found.converged & (scaled.baseline < best.value - task.backoff**0.5 * abs(best.value))
     plain = best._replace(point=manifold.origin(reduced), multipliers=0 * best.multipliers)
     best = optax.tree.where(scaled.trivial | (scaled.baseline < best.value), plain, best)
     point = differentiable(task, scaled, best) if task.differentiable else best.point
@@ -137,6 +141,7 @@ def _conclude(task: Task, scaled: Scaled, found: Found) -> Minimum:
         (update.ok, update.status),
         (jnp.isfinite(value), Status.NOT_FINITE),
         (violation == 0, Status.INFEASIBLE),
-        (converged | scaled.trivial, Status.MAX_STEPS),
+        (~misled, Status.STALLED),
+        (scaled.trivial, ending),  # Where a search was needed, its own status counts.
     )
     return Minimum(status, params, update, value, violation, steps, history)

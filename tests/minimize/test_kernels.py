@@ -2,7 +2,7 @@ import jax
 import numpy as np
 
 import seep_jax as sj
-from seep_jax._minimize.kernels import lane_kernel, plain_kernel
+from seep_jax._minimize.kernels import candidates, lane_kernel, plain_kernel
 from seep_jax._minimize.manifold import tangent
 from seep_jax._minimize.minimize import configure
 from seep_jax._minimize.options import Options
@@ -27,7 +27,7 @@ def test_the_lanes_agree_with_the_plain_formulas_on_a_complex_model():
             moved = points + jax.vmap(lambda G, step: tangent(objective.reduced, G, step))(
                 points, steps
             )
-            found = kernel.candidates(moved, scaled.aimed)
+            found = candidates(objective, kernel, moved, scaled.aimed)
             matrices = (1 + 2j) * mix * (found.tests.sum(axis=1) + found.gain)
             return (found.square + found.size).sum() + matrices.real.sum(), found
 

@@ -92,7 +92,7 @@ def test_another_optimizer_and_a_key():
     best = sj.minimize(PROBLEM, **options)
     assert best.ok
     np.testing.assert_allclose(best.value, sj.minimize(PROBLEM).value, rtol=1e-4)
-    np.testing.assert_array_equal(best.params, sj.minimize(PROBLEM, **options).params)
+    np.testing.assert_array_equal(best.params, sj.minimize(PROBLEM, **options | {"key": 1}).params)
 
 
 def test_running_out_of_steps_is_reported_and_never_worse_than_the_identity():
@@ -126,15 +126,17 @@ def test_a_users_term_is_added_to_the_norm():
     np.testing.assert_allclose([best.params[0], best.value], [expected.x, expected.fun], rtol=1e-6)
 
 
-def test_a_trial_whose_objective_is_nan_is_never_the_best():
+def test_a_search_stalls_at_the_edge_of_a_region_without_values():
     start = sj.update(PROBLEM, np.zeros(6))
     wall = (start.norms[2] + sj.minimize(PROBLEM).norms[2]) / 2
 
     def term(update):
         return jax.numpy.where(update.norms[2] > wall, 0.0, np.nan)
 
-    best = sj.minimize(PROBLEM, objective=term, max_steps=30)
-    assert best.status == sj.Status.MAX_STEPS
+    best = sj.minimize(PROBLEM, objective=term, max_steps=300)
+    assert best.ok
+    assert best.status == sj.Status.STALLED
+    assert best.steps < 300
     assert best.norms[2] > wall
     assert best.value < weighted(start.dense())
 
@@ -167,6 +169,7 @@ def test_measured_shapes_pull_the_update():
         ({"margin": 1.0}, "less than 1"),
         ({"margin": 0.1, "constraint": "psd"}, "belongs to"),
         ({"starts": 0}, "starts"),
+        ({"key": 0.5}, "seed"),
         ({"objective": lambda update: update.norms}, "one real number"),
     ],
 )
