@@ -8,10 +8,12 @@ from typing import Any
 
 _UNITS = {
     "rad/s": r"rad(?:ian)?s?(?: ?/ ?| per |[ _.·*]?)(?:s(?:ec(?:ond)?)?|time)(?:\^?-1)?",
+    "ghz": r"ghz|ггц",
+    "mhz": r"mhz|мгц",
     "khz": r"khz|кгц",
     "hz": r"hz|hertz|cps|гц|cyc(?:les?)? ?/ ?(?:s|sec|time)",
     "rpm": r"rpm|cpm|(?:1|u|rev|r) ?/ ?min",
-    "percent": r"percent(?:age)?|per cent|pct|perc|prozent",
+    "percent": r"percent(?:age)?|p(?:e|o|ou)r ?ci?ento?|pct|perc|pro[cz]ent|百分[比率]",
 }
 
 
@@ -24,12 +26,15 @@ class Heading:
         quantity: Such as `mode` or `frequency`; None for a column that is not known.
         unit: The unit that it states.
         implied: The unit that its symbol usually has, which an option may overrule.
-        variant: `damped` for a frequency; the name of another measure of damping; `turned` for a
-            sensor that points against its axis.
+        variant: `damped` or `squared` for a frequency; the name of another measure of damping;
+            `turned` for a sensor that points against its axis.
         side: `test` or `model`, if it says whose values the column holds.
-        doubt: A word that is not understood beside the quantity, so the column must not be used.
-        weak: Whether it can also mean something else, so that the table must bear it out.
-        position: The node and component of a sensor.
+        doubt: Words that make the numbers something else than the quantity, as in "2 zeta", so
+            that the column is not read unless the user names it.
+        weak: Whether it only suggests its quantity, so that the table must bear it out.
+        position: The node and component of a sensor, or its name.
+        unfamiliar: Whether it has words that are not known. They are taken for a remark.
+        resembles: A quantity that it mentions without giving it, as "Damping error" does.
     """
 
     text: str
@@ -40,7 +45,14 @@ class Heading:
     side: str | None = None
     doubt: str | None = None
     weak: bool = False
-    position: tuple[int, int] | None = None
+    position: tuple[int, int] | str | None = None
+    unfamiliar: bool = False
+    resembles: str | None = None
+
+    @property
+    def last_resort(self) -> bool:
+        """Whether it gives its quantity only if no other column does, as "Plant [Hz]"."""
+        return self.weak and self.unfamiliar
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,7 @@ class Vocabulary:
         numeric: Whether the cells under `key` are numbers.
         optional: Quantities that would go unnoticed if a wrong encoding hid their heading.
         turn: Makes the columns of a sideways table into rows, given its rows and its separator.
+        advice: A sentence on what else to do if no row of headings is found.
     """
 
     understand: Callable[[str], Heading]
@@ -64,13 +77,14 @@ class Vocabulary:
     numeric: bool = False
     optional: frozenset[str] = frozenset()
     turn: Callable[[list[Any], str], list[Any]] | None = None
+    advice: str = ""
 
 
 def split_unit(text: str) -> tuple[str | None, str]:
     """The unit in a heading or a cell, and the rest in lower case without accents."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:200]).replace("k Hz", "kHz")
-    text = re.sub(r"\bm Hz", "mhz", text)
-    letters = unicodedata.normalize("NFKD", text.casefold()).replace("\u2212", "-")
+    text = re.sub(r"(?<![^\W\d_])m Hz", "millihertz", text).replace("²", "^2")
+    letters = unicodedata.normalize("NFKD", text).casefold().replace("\u2212", "-")
     text = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
     text = unicodedata.normalize("NFC", text).replace("_", " ").replace("%", " percent ")
     for unit, pattern in _UNITS.items():

@@ -11,7 +11,8 @@ from .headings import Heading, Vocabulary, split_unit
 
 MAX_TITLE_ROWS = 200
 _MAX_COLUMNS = 16_384
-_NUMERIC = re.compile(r"[+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?")
+_REAL = r"[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?"
+_NUMERIC = re.compile(rf"[+-]?{_REAL}|\(?[+-]?{_REAL} ?[+-]{_REAL} ?[ij]\)?")
 
 Row = tuple[str, list[str]]
 """The words `FILE, line N`, and the stripped cells of a row that is not blank."""
@@ -70,7 +71,7 @@ def _upright(rows: list[Row], separator: str, vocabulary: Vocabulary) -> Table |
         if any(map(is_number, cells[:50])):
             continue
         below = rows[index + 1 :]
-        texts = _uncommented(cells, below)
+        texts = _uncommented(cells, rows[:index], below, vocabulary)
         if below and _are_units(units := below[0][1], texts, vocabulary):
             pairs = zip_longest(texts, units[: len(texts)], fillvalue="")
             texts = [f"{text} {unit.strip('-')}".strip() for text, unit in pairs]
@@ -87,15 +88,26 @@ def _upright(rows: list[Row], separator: str, vocabulary: Vocabulary) -> Table |
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell looks like a number, with any decimal mark and unit."""
+    """Whether a cell looks like a number, real or complex, with any decimal mark and unit."""
     return bool(_NUMERIC.fullmatch(split_unit(cell)[1]))
 
 
-def _uncommented(cells: list[str], below: list[Row]) -> list[str]:
-    """Headings without the `# ` of `numpy.savetxt`. Alone, `#` can also head the mode numbers."""
-    if cells[0] == "#":
-        return cells[1:] if below and len(below[0][1]) < len(cells) else cells
-    return [cells[0].lstrip("# "), *cells[1:]]
+def _uncommented(
+    cells: list[str], above: list[Row], below: list[Row], vocabulary: Vocabulary
+) -> list[str]:
+    """Headings without the `#` of `numpy.savetxt`, or the `%` of COMSOL and MATLAB.
+
+    Alone, `#` can also head the mode numbers. In "% critical", `%` is a unit, unless the lines
+    above are comments of that kind too.
+    """
+    first, *others = cells
+    if first in ("#", "%"):
+        return others if below and len(below[0][1]) < len(cells) else cells
+    if first.startswith("%") and not (above and above[-1][1][0].startswith("%")):
+        heading = vocabulary.understand(first)
+        if heading.quantity and heading.unit == "percent":
+            return cells
+    return [first.lstrip("#% "), *others]
 
 
 def _are_units(cells: list[str], above: list[str], vocabulary: Vocabulary) -> bool:
@@ -117,7 +129,7 @@ def no_headings(origin: object, start: str, vocabulary: Vocabulary, hint: str = 
     return SeepError(
         f"{origin} has no row of headings that names a {vocabulary.key} (it starts "
         f"'{excerpt(start, 40)}'). Put '{vocabulary.example}' above the columns, with "
-        f"one {vocabulary.noun} to a row.{hint}"
+        f"one {vocabulary.noun} to a row.{vocabulary.advice}{hint}"
     )
 
 

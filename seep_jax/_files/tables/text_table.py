@@ -24,6 +24,9 @@ _ALIGNED_CELL = re.compile(
     r"(?: ?[\[(][^\])]{0,40}[\])])?",
     re.IGNORECASE,
 )
+# Headings of several words stand two blanks apart, or end in a unit. This is no real separator.
+_WIDE = "  "
+_WIDE_GAP = re.compile(r"\s{2,}|(?<=[\])]) (?![\[(])")
 
 
 def read(origin: str, data: bytes, vocabulary: Vocabulary) -> Table:
@@ -40,18 +43,18 @@ def read(origin: str, data: bytes, vocabulary: Vocabulary) -> Table:
         # Numbers are the same in every code page, so a wrong guess can only hide a heading.
         text, guessed = data.decode("cp1252", "replace").replace("\u00a0", " "), True
     sense = partial(_sense, origin, text, vocabulary)
-    separator = sniff(data, sense)
+    separator = max(sniff(data, sense), _WIDE, key=sense)
     rows = list(_split(origin, text, separator)) if sense(separator) else []
-    found = table.find(rows, separator, vocabulary)
-    hint = guessed * (
-        f" The file is not UTF-8, so name its encoding, as with {option('encoding', 'shift_jis')}."
-    )
+    found = table.find(rows, separator[0], vocabulary)
+    hint = ""
+    if guessed:
+        example = option("encoding", "shift_jis")
+        hint = f" The file is not UTF-8, so name its encoding, as with {example}."
     if found is None:
         raise table.no_headings(origin, text, vocabulary, hint)
-    unread = [
-        h.text for h in found.headings if (h.doubt or not h.quantity) and not h.text.isascii()
-    ]
-    clear = {h.quantity for h in found.headings if not h.doubt}
+    unclear = [h for h in found.headings if h.last_resort or not h.quantity]
+    unread = [h.text for h in unclear if not h.text.isascii()]
+    clear = {h.quantity for h in found.headings if h not in unclear}
     if guessed and unread and not vocabulary.optional <= clear:
         raise SeepError(f"{found.place}: the heading '{excerpt(unread[0])}' may be misread.{hint}")
     return found if text[-1] in "\n " or not found.rows else _check_last_row(found, rows[-1])
@@ -61,23 +64,31 @@ def _sense(origin: str, text: str, vocabulary: Vocabulary, separator: str) -> tu
     """How well the headings read with a separator. `\\n` stands for a single column."""
     try:
         rows = list(islice(_split(origin, text, separator, False), table.MAX_TITLE_ROWS))
-        found = table.find(rows, separator, vocabulary)
+        found = table.find(rows, separator[0], vocabulary)
     except SeepError:
+        if separator == _WIDE:
+            return ()
         return (True,)  # The fault is told unless another separator finds data.
     if found is None or (separator == "\n") != (len(found.headings) == 1):
         return ()
     # Blanks also split the words of a heading, so they count less unless the rows agree in width.
-    fits = separator != " " or len(found.headings) in {len(cells) for _, cells in found.rows}
-    if not fits and (found.known == 1 or "\t" in text):
+    widths = {len(cells) for _, cells in found.rows}
+    fits = found.separator != " " or len(found.headings) in widths
+    if not fits and (found.known == 1 or "\t" in text or separator == _WIDE):
         return ()
-    marked = separator not in " \n" and found.known > 1
+    marked = found.separator not in " \n" and found.known > 1
     return marked or found.has_data(found.rows), marked, fits, found.known, separator == "\t"
 
 
 def _split(origin: str, text: str, separator: str, strict: bool = True) -> Iterator[Row]:
-    if separator in " \n":
+    if separator in (" ", _WIDE, "\n"):
         for number, line in enumerate(io.StringIO(text), 1):
-            cells = [line] if separator == "\n" else _ALIGNED_CELL.findall(line)
+            if separator == "\n":
+                cells = [line]
+            elif separator == _WIDE and not re.match(r"\s*[+-]?\d", line):
+                cells = _WIDE_GAP.split(line.strip())
+            else:
+                cells = _ALIGNED_CELL.findall(line)
             table.check_size(origin, cells=len(cells))
             if line.strip():
                 yield f"{origin}, line {number}", [cell.strip().strip('"') for cell in cells]

@@ -1,16 +1,24 @@
 """A table in an Excel `.xlsx` workbook, through openpyxl."""
 
+import io
 import re
 import zipfile
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ..._errors import SeepError
 from ..text.source import excerpt, refusing_damage, require
 from . import table
 from .headings import Vocabulary
 from .table import Exact, Row, Table
+
+# Excel's "Strict Open XML" differs from the usual kind, which alone openpyxl reads, in these names.
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_USUAL_NAMES = {
+    b"spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"officeDocument/relationships": b"officeDocument/2006/relationships",
+}
 
 
 def read(path: Path, sheet: str | None, vocabulary: Vocabulary) -> Table:
@@ -21,9 +29,10 @@ def read(path: Path, sheet: str | None, vocabulary: Vocabulary) -> Table:
             table.check_size(path, sum(member.file_size for member in members))
             if "xl/workbook.xml" not in archive.namelist():
                 raise SeepError(f"{path} is not an .xlsx workbook. Save the table as .xlsx or CSV.")
+            book = _as_usual(archive) if _STRICT in archive.read("xl/workbook.xml") else file
         openpyxl = require("openpyxl", "excel", "Excel workbooks")
         values, formulas = (
-            openpyxl.load_workbook(file, read_only=True, data_only=cached, keep_links=False)
+            openpyxl.load_workbook(book, read_only=True, data_only=cached, keep_links=False)
             for cached in (True, False)
         )
         sheets = {
@@ -43,13 +52,34 @@ def read(path: Path, sheet: str | None, vocabulary: Vocabulary) -> Table:
         first = next((" ".join(rows[0][1]) for rows in sheets.values() if rows), "")
         raise table.no_headings(path, first, vocabulary)
     # A sheet of remarks can mention the key without being such a table.
-    tables = {title: found for title, found in tables.items() if found.known > 1} or tables
+    best = max(map(_standing, tables.values()))
+    tables = {title: found for title, found in tables.items() if _standing(found) == best}
     if len(tables) > 1:
         raise SeepError(
             f"{path} has such tables on several sheets: {excerpt(', '.join(tables), 200)}. "
             f"Choose one as '{path}:{next(iter(tables))}'."
         )
     return next(iter(tables.values()))
+
+
+def _standing(found: Table) -> tuple[bool, bool]:
+    """Whether a table names its key outright, and whether it names more."""
+    keys = (heading for heading in found.headings if heading.quantity == found.vocabulary.key)
+    return not all(heading.last_resort for heading in keys), found.known > 1
+
+
+def _as_usual(archive: zipfile.ZipFile) -> IO[bytes]:
+    """A copy in memory of a Strict workbook, with the usual names."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as written:
+        for member in archive.namelist():
+            if "/media/" in member:
+                continue
+            data = archive.read(member)
+            for strict, usual in _USUAL_NAMES.items():
+                data = data.replace(_STRICT + strict, b"http://schemas.openxmlformats.org/" + usual)
+            written.writestr(member, data)
+    return copy
 
 
 def _rows(origin: str, values: Any, formulas: Any) -> list[Row]:
@@ -73,6 +103,10 @@ def _text(cell: Any, formula: Any) -> str:
         return str(formula.value) if formula.data_type == "f" and cell.data_type != "str" else ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return re.sub(r"\s", " ", str(value)).replace("\u2212", "-").strip()
-    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):  # Shown as 2%, stored as 0.02.
+    # A format has quoted or escaped text, and padding: `_%` is a blank as wide as that sign.
+    signs = re.findall(r'"[^"]*"|[\\_*].|\[[^\]]*\]|%', cell.number_format)
+    if "%" in signs:  # Shown as 2%, stored as 0.02.
         return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
+    if any(sign.strip('"\\ ') == "%" for sign in signs):  # Shown as 2%, stored as 2.
+        return Exact(f"{value!r}%")
     return Exact(repr(value))

@@ -1,96 +1,162 @@
-"""Choosing the columns of a table that give each quantity, and refusing where that is a guess."""
+"""Choosing the column of a table that gives each quantity.
 
-from ..._correlation.measured import HERTZ, RATIO
+If only one column can give it, that one is read. If several can and their headings do not say
+which is wanted, the table is refused, and the user is told how to name one.
+"""
+
 from ..._errors import SeepError
+from ..tables.headings import Heading
 from ..tables.table import Table, is_number
 from ..text.source import excerpt
+from .checks import Notes
+from .named import way_out
+from .units import HERTZ, SCALES
 
-SCALES = {"frequency": HERTZ, "damping": RATIO}
 EXAMPLES = {
     "frequency": "'Frequency [Hz]' or 'Frequency [rad/s]'",
     "damping": "'Damping [%]', 'Damping ratio', 'Loss factor' or 'Log decrement'",
-    "shape": "'shape 12 z' for node 12 along z, with a complex reading in one cell as 0.3-0.1j",
 }
+# A value is wanted as the test found it. The user's choice has the side "named".
+_SIDES = ("named", "test", None, "model")
 
 
-def _columns_of(table: Table, quantity: str) -> list[int]:
-    """The columns that name a quantity. One that is in doubt counts only if it holds numbers."""
-    return [
-        index
-        for index, heading in enumerate(table.headings)
-        if heading.quantity == quantity
-        and (not heading.doubt or _numbers(table, index) or quantity == table.vocabulary.key)
-    ]
-
-
-def best_columns(table: Table, quantity: str) -> list[int]:
-    """Of several columns, the test's; then those to convert least. These differ in their units."""
-    headings, found = table.headings, _columns_of(table, quantity)
-    # A mode number is wanted as the model counts, and a value as the test found it.
-    sides = ("model", None, "test") if quantity == "mode" else ("test", None, "model")
-    units = (None, *SCALES.get(quantity, ()))
-    ranks = [
-        (
-            sides.index(each.side),
-            each.weak or (quantity == "mode" and "mod" not in each.text.lower()),
-            each.variant is not None,
-            each.unit not in units,
-        )
-        for each in (headings[index] for index in found)
-    ]
-    found = [index for index, rank in zip(found, ranks, strict=True) if rank == min(ranks)]
-    _refuse_doubts(table, found)
-    if len({headings[index].unit or headings[index].implied for index in found}) < len(found):
-        raise rivals(table, found)
+def frequency_columns(table: Table, notes: Notes) -> list[int]:
+    """The column of the frequencies, or several in different units."""
+    found = _best(table, columns_of(table, "frequency"))
+    _refuse_overlooked_test(table, found)
+    if (taken := table.headings[found[0]]).side == "model":
+        notes.append(f"'{excerpt(taken.text)}' was taken to hold the targets.")
     return found
 
 
-def sensor_columns(table: Table) -> list[int]:
-    """The columns of readings. "1X" and "2X" are sensors only beside others that surely are."""
-    found = _columns_of(table, "shape")
-    _refuse_doubts(table, found)
-    seen: dict[object, int] = {}
-    for index in found:
-        if (first := seen.setdefault(table.headings[index].position, index)) != index:
-            raise rivals(table, [first, index], " at one position")
-    return [] if all(table.headings[index].weak for index in found) else found
+def damping_columns(table: Table, frequency: int) -> list[int]:
+    """Likewise for the damping. The model's own is no target beside the test's frequencies."""
+    headings = table.headings
+    found = [
+        index
+        for index in columns_of(table, "damping")
+        if numbers_in(table, index) or not (headings[index].unfamiliar or headings[index].doubt)
+    ]
+    if headings[frequency].side != "model":
+        # "Nominal damping" is the model's only in a table that compares the model with a test.
+        found = [
+            index
+            for index in found
+            if headings[index].side != "model" or (headings[index].weak and not compares(table))
+        ]
+    return _best(table, found) if found else []
 
 
-def _refuse_doubts(table: Table, columns: list[int]) -> None:
-    """Refuse a column whose heading is not understood word for word."""
-    for heading in (table.headings[index] for index in columns):
-        if heading.doubt:
-            raise SeepError(
-                f"{table.place}: '{excerpt(heading.text)}' may give a {heading.quantity}, but "
-                f"'{excerpt(heading.doubt)}' is not understood there, and could change what the "
-                f"numbers mean. Head it like {EXAMPLES[heading.quantity or '']}, or remove it."
-            )
+def compares(table: Table) -> bool:
+    """Whether a table has the model's frequencies."""
+    return any((each.quantity, each.side) == ("frequency", "model") for each in table.headings)
 
 
-def refuse_overlooked_test(table: Table, frequency: int) -> None:
+def columns_of(table: Table, quantity: str) -> list[int]:
+    """The columns that can give a quantity."""
+    return [index for index, each in enumerate(table.headings) if each.quantity == quantity]
+
+
+def numbers_in(table: Table, column: int) -> list[str]:
+    """Those cells of a column that hold a number."""
+    return [cell for _, cells in table.rows for cell in cells[column:][:1] if is_number(cell)]
+
+
+def _best(table: Table, columns: list[int]) -> list[int]:
+    """Of several columns, the test's; then those to convert least. These differ in their units."""
+
+    def rank(index: int) -> tuple[int, ...]:
+        heading, numbers = table.headings[index], numbers_in(table, index)
+        return (
+            heading.unfamiliar and not numbers,  # As under "Frequency source".
+            heading.last_resort,
+            _SIDES.index(heading.side),
+            heading.doubt is not None,
+            heading.weak,
+            heading.variant is not None,
+            heading.unit not in (None, *SCALES[heading.quantity or ""]),
+            # Beside a complex frequency, COMSOL lists its real part.
+            not any(number.endswith(("i", "j")) for number in numbers),
+        )
+
+    ranks = {index: rank(index) for index in columns}
+    found = [index for index in columns if ranks[index] == min(ranks.values())]
+    headings = [table.headings[index] for index in found]
+    if len({heading.unit or heading.implied for heading in headings}) < len(found):
+        raise rivals(table, found)
+    if headings[0].doubt:
+        raise _something_else(table, headings[0])
+    return found
+
+
+def _something_else(table: Table, heading: Heading) -> SeepError:
+    quantity = heading.quantity or ""
+    meaning, leave = "frequencies", ""
+    if quantity == "damping":
+        meaning, leave = "damping ratios", f" To leave it out, say {way_out(quantity, None)}."
+    return SeepError(
+        f"{table.place}: '{excerpt(heading.text)}' may name something else than the {quantity}, "
+        f"because of '{excerpt(heading.doubt or '')}'. If its numbers are plain {meaning}, say "
+        f"{way_out(quantity, heading.text)}. Otherwise convert them, and head them like "
+        f"{EXAMPLES[quantity]}.{leave}"
+    )
+
+
+def _refuse_overlooked_test(table: Table, frequencies: list[int]) -> None:
     """Refuse to take a frequency that may be the model's, beside what may be the test's."""
-    taken = table.headings[frequency]
+    taken = table.headings[frequencies[0]]
+    if taken.side in ("named", "test"):
+        return
     for index, heading in enumerate(table.headings):
-        if heading.quantity or taken.side == "test":
-            continue
-        suspect = heading.side == "test" or (taken.side == "model" and heading.unit in HERTZ)
-        # Whole numbers under "Test" count the runs.
-        if suspect and any(taken.side or not cell.isdigit() for cell in _numbers(table, index)):
+        numbers = numbers_in(table, index) if heading.side or heading.unit in HERTZ else []
+        if heading.quantity == "frequency":
+            suspect = taken.side == "model" and heading.side != "model"
+        elif heading.quantity or heading.resembles:
+            suspect = False
+        elif heading.side == "test" and heading.unit != "percent":
+            # Whole numbers under "Test" count the runs.
+            suspect = taken.side == "model" or not all(map(str.isdigit, numbers))
+        else:
+            suspect = taken.side == "model" and heading.unit == taken.unit and heading.unfamiliar
+        if suspect and numbers:
             raise SeepError(
                 f"{table.place}: '{excerpt(taken.text)}' stands beside '{excerpt(heading.text)}', "
-                "which may hold the measured frequencies. Head the column to aim for 'Target "
-                "frequency [Hz]'."
+                "which may hold the measured frequencies. Name the column to aim for, as with "
+                f"{way_out('frequency', heading.text)}."
             )
 
 
 def rivals(table: Table, columns: list[int], fact: str = "") -> SeepError:
     """The refusal of two columns for one quantity."""
     first, second = (table.headings[index] for index in columns[:2])
+    name = str(columns[1] + 1) if first.text == second.text else second.text
     return SeepError(
         f"{table.place}: '{excerpt(first.text)}' and '{excerpt(second.text)}' could both be the "
-        f"{first.quantity}{fact}. Remove one, or head one with 'test' and the other with 'model'."
+        f"{first.quantity}{fact}. Name the right one, as with "
+        f"{way_out(first.quantity or '', name)}."
     )
 
 
-def _numbers(table: Table, column: int) -> list[str]:
-    return [cell for _, cells in table.rows for cell in cells[column:][:1] if is_number(cell)]
+def account(table: Table, used: set[int], has_damping: bool, notes: Notes) -> None:
+    """Say which unfamiliar columns were read and which columns were not. Warn of lost damping."""
+    unused = [each for index, each in enumerate(table.headings) if index not in used and each.text]
+    for index, heading in enumerate(table.headings):
+        text = excerpt(heading.text)
+        if index in used:
+            if heading.unfamiliar:
+                notes.append(f"The {heading.quantity} was read from the column '{text}'.")
+            continue
+        is_damping = "damping" in (heading.quantity, heading.resembles)
+        if has_damping:  # Its heading tells a column of errors or of the model's from the one read.
+            lost = heading.quantity == "damping" and heading.unfamiliar and heading.side != "model"
+        else:  # A word of another language may be all that stands before the unit.
+            is_unknown = heading.unfamiliar and not (heading.quantity or heading.resembles)
+            lost = is_damping or (is_unknown and heading.unit == "percent")
+        if lost and numbers_in(table, index):
+            notes.warn(
+                f"'{text}' was not taken for the damping to aim for. If it is that, say "
+                f"{way_out('damping', heading.text)}."
+            )
+    if unused:
+        texts = ", ".join(heading.text for heading in unused)
+        notes.append(f"Headings that were not used: {excerpt(texts, 200)}.")

@@ -1,35 +1,27 @@
-"""From the cells of a table to targets: reading numbers and converting units."""
+"""From the cells of a table to targets: mode numbers, frequencies and damping in their units."""
 
 import math
 import re
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..._correlation import measured
-from ..._correlation.measured import HERTZ, RATIO, Targets, Units
+from ..._correlation.measured import Targets
 from ..._errors import SeepError
 from ..._spelling import option
 from ..tables.cells import REAL, Cells, data_rows
-from ..tables.headings import Vocabulary
 from ..tables.table import Row, Table
 from ..text.source import excerpt
-from . import choice, sideways
-from .headings import understand
+from . import checks, choice
+from .checks import Notes
+from .named import way_out
+from .readings import Readings, sensor_columns
+from .units import SCALES, System, Units
 
-MODES = Vocabulary(
-    understand,
-    "frequency",
-    "mode",
-    "mode,frequency_hz,damping_ratio",
-    numeric=True,
-    optional=frozenset(["mode", "damping"]),
-    turn=sideways.turn,
-)
 _AGREEMENT = 2e-3  # Beyond their rounding: people convert with 6.28.
 _MAX_MODE = 1e9
 _MODE = re.compile(rf"(?:mode ?|#)?\+?({REAL})")
+_COMPLEX = re.compile(r"(?i).*\d\.? ?[ij]\)?")
 _TO_RATIO = {
     "loss factor": lambda eta: eta / 2,
     "quality factor": lambda q: 1 / (2 * q) if q else math.inf,
@@ -37,53 +29,53 @@ _TO_RATIO = {
 }
 
 
-def read(table: Table, units: Units) -> Targets:
-    """Interpret a table. The `units` of frequency and damping apply to columns that state none."""
-    notes, headings = list(table.notes), table.headings
-    modes, frequencies, dampings = (
-        choice.best_columns(table, quantity) for quantity in ("mode", "frequency", "damping")
-    )
-    choice.refuse_overlooked_test(table, frequencies[0])
-    if headings[frequencies[0]].side == "model":
-        notes.append(f"'{excerpt(headings[frequencies[0]].text)}' was taken to hold the targets.")
-    else:
-        dampings = [index for index in dampings if headings[index].side != "model"]
-    sensors = choice.sensor_columns(table)
-    rows = data_rows(table, modes + frequencies, notes)
+def read(table: Table, units: Units) -> tuple[Targets, System]:
+    """Interpret a table. Also return the units that it states for its shapes and modal masses."""
+    notes, headings = Notes(table.notes), table.headings
+    frequencies = choice.frequency_columns(table, notes)
+    dampings = choice.damping_columns(table, frequencies[0])
+    sensors = sensor_columns(table, notes)
+    modes = choice.columns_of(table, "mode")
+    keys = [index for index in modes if not headings[index].unfamiliar]
+    rows = data_rows(table, keys + frequencies, notes)
     reader = _Reader(table, rows, frequencies + dampings + sensors, notes)
 
-    frequency, hertz = reader.agreed(frequencies, units["frequency"], "hz")
+    frequency, hertz = reader.agreed(frequencies, units.frequency, "hz")
     ratios = np.full(len(rows), np.nan)
     if dampings:
-        damping, ratios = reader.agreed(dampings, units["damping"], "ratio")
+        damping, ratios = reader.agreed(dampings, units.damping, "ratio")
         if measure := headings[damping].variant:
             ratios = np.array([_TO_RATIO[measure](value) for value in ratios.tolist()])
             notes.append(f"The {measure} was converted to a damping ratio.")
+    decay = reader.decay(frequency)
+    ratios = np.where(np.isnan(ratios), decay, ratios)
     for (place, _), one, ratio in zip(rows, hertz, ratios, strict=True):
-        measured.check_mode(place, one, ratio)
-    if headings[frequency].variant == "damped":
+        checks.check_mode(place, one, ratio)
+    if headings[frequency].variant == "damped" and np.isnan(decay).all():
         hertz = hertz / np.sqrt(1 - np.nan_to_num(ratios) ** 2)
         notes.append("Damped frequencies were divided by √(1 − ζ²) where ζ is given.")
 
-    written = np.array([reader.measure(row, frequency)[0] for row in rows])
-    found = {"frequency_error": reader.errors("frequency error", None, written, hertz)}
-    if sensors:
-        found |= reader.shapes(sensors)
-    numbers = reader.mode_numbers(modes[0]) if modes else None
-    if unused := [h.text for i, h in enumerate(headings) if i not in reader.used and h.text]:
-        notes.append(f"Headings that were not used: {excerpt(', '.join(unused), 200)}.")
-    given: dict[str, Any] = {name: A for name, A in found.items() if not np.isnan(A).all()}
-    return Targets(numbers, hertz, ratios, notes=tuple(dict.fromkeys(notes)), **given)
+    readings = Readings(reader, [frequency, *dampings], notes)
+    written = np.array([reader.written(row, frequency)[0] for row in rows])
+    found: dict[str, Any] = {
+        "frequency_error": readings.errors("frequency error", None, written, hertz),
+        "modal_mass": readings.modal_masses(),
+    }
+    fields = readings.shapes(sensors) if sensors else {}
+    fields |= {name: values for name, values in found.items() if not np.isnan(values).all()}
+    numbers = reader.mode_numbers(modes)
+    choice.account(table, reader.used | readings.used, not np.isnan(ratios).all(), notes)
+    return Targets(numbers, hertz, ratios, **fields, **notes.fields()), readings.stated
 
 
 class _Reader(Cells):
     """Reads whole columns of a table of targets, and records which were used."""
 
-    def __init__(self, table: Table, rows: list[Row], columns: list[int], notes: list[str]) -> None:
+    notes: Notes
+
+    def __init__(self, table: Table, rows: list[Row], columns: list[int], notes: Notes) -> None:
         super().__init__(table, rows, columns, notes)
         self.used: set[int] = set()
-        self.columns = {(h.quantity, h.position): i for i, h in enumerate(self.headings)}
-        self.has_model = any((h.quantity, h.side) == ("frequency", "model") for h in self.headings)
 
     def agreed(self, columns: list[int], given: str | None, usual: str) -> tuple[int, np.ndarray]:
         """Which of a quantity's columns in different units to take, and its values."""
@@ -108,88 +100,131 @@ class _Reader(Cells):
         self.used.add(columns[chosen])
         return columns[chosen], values[chosen]
 
+    def written(self, row: Row, column: int) -> tuple[float, float, str | None]:
+        """As `measure`, but with the root of a square, and the size of a complex frequency."""
+        heading = self.headings[column]
+        if heading.quantity == "frequency" and _COMPLEX.fullmatch(row[1][column]):
+            return abs(self._complex_frequency(row, column)), 0, None
+        value, rounding, unit = self.measure(row, column, blank=heading.quantity == "damping")
+        if heading.variant == "squared" and value > 0:
+            self.notes.append(f"'{excerpt(heading.text)}' was read as the square of a frequency.")
+            return math.sqrt(value), rounding / (2 * math.sqrt(value)), unit
+        return value, rounding, unit
+
+    def _complex_frequency(self, row: Row, column: int) -> complex:
+        """COMSOL's form, λ/i: the real part is the damped frequency, and the imaginary is decay."""
+        value, heading = self.reading(row, column), self.headings[column]
+        # Where the imaginary part is the larger, the number is more likely λ itself.
+        if value.real <= abs(value.imag) or heading.variant == "squared":
+            raise SeepError(
+                f"{row[0]}: '{excerpt(row[1][column])}' under '{excerpt(heading.text)}' is not a "
+                "frequency with a smaller imaginary part for its decay. Give the frequency and the "
+                "damping ratio in two columns, or leave the mode out."
+            )
+        return value
+
+    def decay(self, column: int) -> np.ndarray:
+        """The damping ratios that complex frequencies give, and NaN for real ones."""
+        ratios = np.full(len(self.rows), np.nan)
+        for index, row in enumerate(self.rows):
+            if _COMPLEX.fullmatch(row[1][column]):
+                value = self._complex_frequency(row, column)
+                ratios[index] = value.imag / abs(value) or np.nan
+        if np.isfinite(ratios).any():
+            self.notes.append("The imaginary part of a frequency was read as its decay.")
+        if (ratios < 0).any():
+            self.notes.warn(
+                f"{self.rows[np.nanargmin(ratios)][0]}: the negative imaginary part was read as "
+                "growth, as COMSOL means it. If this mode decays, change the sign."
+            )
+        return ratios
+
     def _value(self, row: Row, column: int, given: str | None) -> tuple[float, float]:
         """A frequency in hertz, or a measure of damping as a plain ratio, and its rounding."""
         heading, cell = self.headings[column], row[1][column]
         kind = heading.quantity or ""
-        value, rounding, own = self.measure(row, column, blank=kind == "damping")
+        value, rounding, own = self.written(row, column)
         if math.isnan(value):
             return value, rounding
-        scales, example, name = choice.SCALES[kind], choice.EXAMPLES[kind], f"{kind}_unit"
+        scales, example, name = SCALES[kind], choice.EXAMPLES[kind], f"{kind}_unit"
+        first, second, *_ = scales
         where = f"{row[0]}: '{excerpt(cell)}' under '{excerpt(heading.text)}'"
-        stated = list(dict.fromkeys(filter(None, (own, heading.unit, given))))
-        if foreign := [unit for unit in stated if unit not in scales]:
+        overruled = heading.side == "named" and given and heading.unit not in scales
+        stated = [own, None if overruled else heading.unit, given]
+        units = list(dict.fromkeys(filter(None, stated)))
+        if foreign := [unit for unit in units if unit not in scales]:
+            leave = f" To leave it out, say {way_out(kind, None)}." if kind == "damping" else ""
             raise SeepError(
                 f"{where} has the unit or measure '{excerpt(foreign[0])}', which cannot be "
-                f"converted. Convert the numbers, and head them {example}."
+                f"converted. Convert the numbers, and head them {example}. If they need no "
+                f"conversion, say {way_out(kind, heading.text)} and {option(name, first)}.{leave}"
             )
-        if len(stated) > 1:
+        if len(units) > 1:
             raise SeepError(
-                f"{where} is said to be both in {stated[0]} and in {stated[1]}. Correct the file, "
+                f"{where} is said to be both in {units[0]} and in {units[1]}. Correct the file, "
                 f"or leave out {option(name)}."
             )
-        unit = stated[0] if stated else heading.implied
+        unit = units[0] if units else heading.implied
         if unit is None and value:
-            first, second, *_ = scales
             raise SeepError(
                 f"{where} has no unit: it could be {first} or {second}. Say {option(name, first)} "
-                f"or {option(name, second)}, or head it {example}."
+                f"or {option(name, second)}, or head it {example}. If this is not the {kind}, "
+                f"say {way_out(kind, None if kind == 'damping' else 'NAME')}."
             )
-        if not stated and unit == "rad/s":
+        if not units and unit == "rad/s":
             self.notes.append(f"'{excerpt(heading.text)}' was read in rad/s.")
         scale = scales.get(unit or "", 1)
         # Dividing keeps 1.5 % the same double as 0.015.
         return value / 100 if unit == "percent" else value * scale, rounding * scale
 
-    def mode_numbers(self, column: int) -> np.ndarray | None:
-        """A heading that may mean something else is believed only above 1, 2, 3 and so on."""
-        matches = (_MODE.fullmatch(row[1][column].lower().replace(",", ".")) for row in self.rows)
-        numbers = [float(match[1]) if match else 0 for match in matches]
-        if self.headings[column].weak and numbers != list(range(1, len(numbers) + 1)):
-            return None
-        self.used.add(column)
-        for (place, cells), number in zip(self.rows, numbers, strict=True):
-            if not 1 <= number < _MAX_MODE or number % 1:
-                raise SeepError(
-                    f"{place}: the mode is '{excerpt(cells[column])}', but must be a whole number "
-                    "from 1. Correct it, or leave the mode out."
-                )
-        return measured.distinct_numbers([place for place, _ in self.rows], numbers)
-
-    def shapes(self, sensors: list[int]) -> dict[str, np.ndarray]:
-        """The fields of `Targets` that describe shapes."""
-        self.used.update(sensors)
-        positions = [self.headings[index].position for index in sensors]
-        shapes = np.array([[self.reading(row, index) for row in self.rows] for index in sensors])
-        shapes[[self.headings[index].variant == "turned" for index in sensors]] *= -1
-        lengths = np.linalg.norm(np.nan_to_num(shapes), axis=0)
-        own = np.array([self.errors("shape error", position, lengths) for position in positions])
-        return {
-            "shapes": shapes,
-            "positions": np.array(positions),
-            "missing": np.isnan(shapes),
-            "shape_error": np.where(np.isnan(own), self.errors("shape error", None, 1), own),
+    def mode_numbers(self, columns: list[int]) -> np.ndarray | None:
+        """The numbers in the best of these columns: the model's, as they count its modes."""
+        numbers = {index: self._whole_numbers(index) for index in columns}
+        ranks = {
+            index: self._rank_of_mode(index)
+            for index in columns
+            if self._bears_out(index, numbers[index])
         }
+        if not ranks:
+            for index in columns:
+                if all(numbers[index]) and len(set(numbers[index])) == len(self.rows):
+                    text = self.headings[index].text
+                    self.notes.append(
+                        f"'{excerpt(text)}' does not count 1, 2, 3, so it was not taken for the "
+                        f"mode numbers. If it holds them, say {way_out('mode', text)}."
+                    )
+            return None
+        column, *equals = (index for index in ranks if ranks[index] == min(ranks.values()))
+        if differing := [index for index in equals if numbers[index] != numbers[column]]:
+            raise choice.rivals(self.table, [column, *differing])
+        if 0 in numbers[column]:
+            place, cells = self.rows[numbers[column].index(0)]
+            raise SeepError(
+                f"{place}: the mode is '{excerpt(cells[column])}', but must be a whole number "
+                "from 1. Correct it, or leave the mode out. If the column holds no mode numbers, "
+                f"say {way_out('mode', None)}."
+            )
+        self.used.add(column)
+        return checks.distinct_numbers([place for place, _ in self.rows], numbers[column])
 
-    def errors(self, quantity: str, position: Any, sizes: Any, hertz: Any = np.nan) -> Any:
-        """Standard deviations as shares of what they belong to; NaN where the table gives none.
+    def _whole_numbers(self, column: int) -> list[int]:
+        """The mode number in each cell, or 0 where it has none."""
+        matches = (_MODE.fullmatch(row[1][column].lower().replace(",", ".")) for row in self.rows)
+        values = (float(match[1]) if match else 0 for match in matches)
+        return [int(value) if value < _MAX_MODE and not value % 1 else 0 for value in values]
 
-        Args:
-            sizes: What a number without a unit is divided by.
-            hertz: The frequencies, by which a number in their units is divided.
-        """
-        shares = np.full(len(self.rows), np.nan)
-        # A column that is absent, or that holds words or other units, gives no errors.
-        with suppress(SeepError, LookupError, ValueError), np.errstate(all="ignore"):
-            heading = self.headings[index := self.columns[quantity, position]]
-            cells = Cells(self.table, self.rows, [index], [])
-            values, _, own = zip(*(cells.measure(r, index, True) for r in self.rows), strict=True)
-            (unit,) = set(own) - {None} or {heading.unit or heading.implied}
-            scale = RATIO.get(unit or "") or (HERTZ[unit] / hertz if unit else 1 / sizes)
-            # An "error" with a sign, or beside the model's frequencies, says how far those are off.
-            compares = quantity == "frequency error" and heading.implied and self.has_model
-            if not compares and min(filter(math.isfinite, values)) > 0:
-                shares = scale * np.array(values)
-                self.used.add(index)
-                self.notes.append(f"The {quantity}s given were taken as standard deviations.")
-        return shares
+    def _bears_out(self, column: int, numbers: list[int]) -> bool:
+        """Whether the cells confirm a heading that may mean something else."""
+        heading = self.headings[column]
+        if heading.weak:
+            return numbers == list(range(1, len(numbers) + 1))
+        return not heading.unfamiliar or (all(numbers) and len(set(numbers)) == len(numbers))
+
+    def _rank_of_mode(self, column: int) -> tuple[int, ...]:
+        heading = self.headings[column]
+        return (
+            heading.side != "model",
+            heading.side == "test" or heading.unfamiliar,
+            heading.weak or "mod" not in heading.text.lower(),
+            heading.unfamiliar,
+        )

@@ -1,166 +1,192 @@
 """What a heading in a table of targets says: the quantity, its unit, and whose it is.
 
-A heading is cut into *terms*, each of which has a meaning in `_TERMS`. It names a quantity if one
-of its terms does, and it is used only if all its other terms go with that quantity. So
-"Logarithmic damping" or "Model order" can never pass for a damping ratio or a mode number.
+A heading can give a quantity if one of its terms names it, or its unit does, and no term names
+something else, such as an error or a bandwidth. Any other word is taken for a remark.
 """
 
 import re
+from dataclasses import replace
 
 from ..tables.headings import Heading, split_unit
+from . import sensor_headings
+from .terms import ARITHMETIC, NAMING, terms_of
+from .units import HERTZ, KILOGRAMS
 
-_SPREAD = (
-    r"uncertaint(?:y|ies)|standard ?(?:dev(?:iation)?|error)|std(?:\.? ?dev)?|\b(?:sd|sigma)\b|σ|±"
+# The unit in "at 3000 rpm" is not the column's.
+_CONDITION = re.compile(
+    r"(?i)(?:(?<![^\W_])(?:at|bei|à|при)[ _]|[@=(] ?)\d[\d.,]*[ _]?(?:%|k?hz|rad/s|[1ur]/min)"
+    r"|\d\d[ _]?rpm"
 )
-
-# The first pattern that fits gives the meaning. Long terms may be joined, as in "Eigenfrequenz".
-_TERMS = {
-    "spread": rf"\bstdev\b|{_SPREAD}|standardabweichung|unsicherheit",
-    "error": r"\berr(?:ors?)?\b",
-    "decrement": r"log(?:arithmi\w*)?[ .]*(?:de[ck]\w*|(?=damp))|\bde[ck]r?\b"
-    r"|de[ck]rement[eo]?(?: logarit\w*)?|対数減衰率|对数衰减率",
-    "delta": r"\bdelta\b|δ",
-    # These make a column something else than the quantity that it mentions.
-    "other": r"\b(?:dev|diff|tol|var|sampling|forcing|antires|discrep|resol|excit)\w*"
-    r"|\b(?:band|bound|abweich|fehler)\w*"
-    r"|\b(?:change|shift|scatter|cov|cv|min|max|minimum|maximum|lower|upper|range|limit|weight"
-    r"|nyquist|cut\W?off|spacing|increment|mac|squared|exponent)\b|(?:\^|\*\*) ?2(?![\d.])"
-    r"|\bof modes\b",
-    # A unit or a measure that cannot be converted.
-    "foreign": r"\b[mg]hz\b|\b1 ?/ ?s(?:ec)?\b|\bs ?\^?- ?1|(?<=[\[(])m?s(?=[\])])|‰|\bdb\b"
-    r"|per ?mille|[x×*·/] ?1(?:0+| ?e ?-? ?\d+)|10 ?(?:\^|\*\*) ?-?\d|\bk?n\W{0,3}m?s ?/ ?\w+"
-    r"|\bkg ?/ ?s\b|\b(?:coeff\w*|constant|rate|capacity)\b",
-    "material": r"structural|hysteretic",
-    "loss": r"loss ?factor|verlustfaktor|\beta\b|η|tan ?(?:delta|δ)|損失係数|损耗因子",
-    "quality": r"\bq\b|quality ?factor|gutefaktor",
-    "damped": r"\b(?:damped|geda?e?mpfte?|amortie)(?![a-eg-z])",
-    "undamped": r"undamped|ungeda?e?mpfte?|non amortie",
-    "ratio": r"ratios?|\bfrac\b|fraction|(?<=mpfungs)(?:grad|mass|verhaltnis)|\btaux\b"
-    r"|\bc ?/ ?c ?(?:c|cr|crit)\b|(?<=阻尼)比|(?<=減衰)(?:比|定数)",
-    "unitless": r"[\[(] ?[-1] ?[\])]|dimensionless|unitless|decimal",
-    "zeta": r"\b(?:zeta|ζ|xi|ξ|ksi)[nsr]?\b",
-    "damping": r"dae?mpf(?:ungs?)?|damp(?:ening|ning|ings?)?|amorti\w+|amortecimento|smorz\w*"
-    r"|demping|демпф\w*|阻尼|減衰",
-    "critical": r"\b(?:crit(?:ical|ique|ico)?|cr|dr?)\b",
-    "method": r"\b(?:viscous|equivalent|effective|total|lehr\w*|half\W?power(?: bandwidth)?|factor"
-    r"|facteur|h|reduit|rapporto|razon|relacion|коэффициент)\b|faktor|系数|率",
-    "frequency": r"freq(?:u[ea]n[cz](?:ies|ia|en|es?|y|a)?|uentie|s)?|frecuencias?|frek[va]e?n\w*"
-    r"|частот\w*|频率|頻率|周波数|振動数|(?:\b|(?<=σ))(?:f[nd0rit]?|frq|nf)\b"
-    r"|\bf(?=nat|exp|test|meas|num|fem?\b)",
-    "omega": r"omega[nds]?|ω[nd]?|\bw ?[nd0]\b|pulsa(?:tion|zione)",
-    "angular": r"angular|\bcirc(?:ular)?|kreis|角|圆|円",
-    "test": r"\b(?:aim|goal|new|[eo]ma|ssi(?:\W?(?:cov|data?))?|e?fdd|era|p?lscf|polymax|lab|soll"
-    r"|ident\w*)\b|target|desired|wanted|required|meas(?:ure(?:d|ments?))?|test(?:ed|s)?"
-    r"|exp(?:eriment(?:ale?s?|elle?)?|t)?|observed|gemessene?[nr]?|\bmess(?:ung)?|mesuree?s?|medidas?"
-    r"|misurat[ae]|sperimental[ei]|\b[ag]vt\b|实测|试验|実測|実験",
-    "model": r"\b(?:fe[am]?|sim|calc|old|ansys|abaqus|nastran|calculix|opensees|comsol)\b"
-    r"|\bfe(?=freq)|model(?:led|ed|l|e)?\b|numeric(?:al)?|(?:(?<=f)|(?<=[fq] ))num\b|calculated"
-    r"|analy(?:tic(?:al)?|sis)|computed|predicted|simulat(?:ed|ion)|theor(?:etical|y)|initial"
-    r"|nominal|original|baseline|current|updated|calibrated|berechnete?|计算|解析",
-    "mode": r"(?:\b|eigen)(?:mod(?:es?|o|en|us)?|мода)(?=nr|nu|no|id|in|\b)|eigenform|模态|モード",
-    # These say how or where a mode was found, which does not change what its numbers mean.
-    "plain": r"natur(?:al|elle|ale|ali)(?:e?s)?|ei?gen(?:values?|wert)?|modal(?:e[nrs]?|i)?"
-    r"|resonan(?:ce|t|z)|\b(?:nat|eig|res|peak|picking|mean|average[ds]?|avg|median|estimated?"
-    r"|extracted|fit(?:ted)?|curve|values?|results?|data|pole|fundamental|cyclic|vibrations?"
-    r"|reference|ref|final|bending|torsion(?:al)?|flexural|flexible|elastic|lateral|vertical|axial"
-    r"|(?:un)?damaged|healthy|intact|free|clamped|fixed|wet|dry|hammer|impact|shaker|ambient|frf"
-    r"|operational|field|situ|laser|rig|run|set|setup|case|specimen|sample|prototype|structure"
-    r"|system|\d ?(?:st|nd|rd|th)|[ijk]|propres?|propias?|propri[ae]|in|of|the|from|by|for|at|de"
-    r"|du|di|en|der)\b|time ?/ ?(?=freq)|\d+ ?° ?[cf]\b|собственная|колебании|固有|自振|共振",
-    "count": r"(?:no|nr|nb|num(?:ber|mer|ero)?s?|index)\b|\bstep(?= ?num)|#|阶次|阶数|次数|番号",
-    "order": r"\b(?:order|id|n)\b|(?<=mode)id\b",
-    "shape": r"shapes?|\bp[hs]i\b|[φψ]",
-    # Arithmetic too, as in "2 zeta" or "f / fn". Any other number just tells columns apart.
-    "unknown": r"^\d+(?= *[^\W\d])|(?:(?<=[\w\])])|(?<=[\w\])] ))[*/^×·](?= ?\w)|\d+[.,]\d+"
-    r"|[^\W\d]+",
+_ANYWHERE = {"test", "model", "prior", "plain", "condition", "mode", "foreign", "unitless"}
+# For each quantity, the terms that are familiar beside those that name it.
+_BESIDE = {
+    "damping": {"ratio", "critical", "method", "material", "measure", "delta", "order"},
+    "frequency": {"angular", "damped", "undamped", "critical", "order", "squared"},
+    "mode": {"shape"},
 }
-_TERM = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _TERMS.items()))
-_ANYWHERE = {"test", "model", "plain", "mode", "foreign", "unitless"}
-# For each quantity, the terms that name it and the others that may stand beside them.
-_QUANTITIES = {
-    "damping": (
-        "damping zeta loss quality decrement",
-        "ratio critical method material delta order",
-    ),
-    "frequency": ("frequency omega", "angular damped undamped critical order spread error"),
-    "mode": ("mode count order", "shape"),
-    "shape": ("shape", "spread error"),
-}
-_VARIANTS = {
+_MEASURES = {
     "loss": "loss factor",
     "quality": "quality factor",
     "decrement": "logarithmic decrement",
-    "damped": "damped",
 }
-
-_SENSOR = re.compile(
-    rf"(?P<prefix>(?:(?:mode ?shape|shape|node|dof|error|{_SPREAD})[ :]*)+)?"
-    r"(?:(?:phi|φ|point|pt|n|p)[ :]*)?(?P<node>-?\d{1,12})"
-    r"(?P<direction>(?(prefix)[ .,:]+-?(?P<dof>\d{1,2})|(?!))"
-    r"|[ .,:/]*[+-]? ?(?:(?P<rotation>r|rot)|[ut])?(?P<axis>[xyz])[+-]?)"
-    rf"(?: (?:error|{_SPREAD}))?(?: ?[\[(][ 1-]*[\])])?"
-)
-# What is meant for a sensor, though `_SENSOR` cannot read it.
-_LIKE_A_SENSOR = re.compile(
-    r"^(?:(?:shape|phi|φ).*\d|[ur][xyz] ?\d"
-    r"|(?:sensor|ch|channel|acc\w*|node|point|dof|pt)?\W*\d+[ .,:+-]*[ur]?[xyz]\b)"
-)
 
 
 def understand(text: str) -> Heading:
     """Read one heading."""
-    unit, rest = split_unit(text)
-    if sensor := _SENSOR.fullmatch(rest):
-        return _sensor(text, unit, sensor)
-    spaced = re.sub(r"(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)", " ", rest)
-    terms = {term.lastgroup: term[0] for term in _TERM.finditer(spaced)}
-
-    def says(names: str) -> bool:
-        return not terms.keys().isdisjoint(names.split())
-
-    # "D [%]" and "Test [Hz]" name a quantity. Beside a word such as "bandwidth" they would not.
-    if unit in ("hz", "khz", "rad/s") and terms.keys() <= _ANYWHERE:
-        terms["frequency"] = unit
-    elif terms.keys() - _ANYWHERE == {"critical"}:
-        terms["damping"] = rest
-    quantity = next((name for name, (own, _) in _QUANTITIES.items() if says(own)), "")
-    known = _ANYWHERE.union(*map(str.split, _QUANTITIES.get(quantity, ())))
-    side = "model" if says("model") else "test" if says("test") else None
-    doubt = next((word for name, word in terms.items() if name not in known), None)
-    doubt = terms["model"] if says("model") and says("test") else doubt
-    plain = not (doubt or re.search(r"\d", rest))
-    stated = terms.get("foreign", unit if says("loss") else terms.get("material", unit))
-    variant = next((name for term, name in _VARIANTS.items() if term in terms), None)
-    if says("other") or (says("delta") and not says("decrement")):
-        return Heading(text)
-    if says("spread error"):
-        # A number, as in "95 %" or "2 sigma", makes it wider than one standard deviation.
-        name = f"{quantity} error" if quantity and plain and side != "model" else None
-        return Heading(text, name, stated, "ratio" if says("error") else None)
-    if quantity == "mode" and plain and not unit and (says("mode count") or not side):
-        # "Order" is often the order of an identified model, and "n" a number of waves.
-        return Heading(text, quantity, side=side, weak=not says("mode count"))
+    words = _Words(text)
+    if sensor := sensor_headings.understand(text, words.unit, words.rest):
+        return sensor
+    quantity = words.quantity()
+    other = Heading(text, unit=words.unit, resembles=quantity)
+    if words.say("derived", "setting") or (words.say("delta") and not words.say("decrement")):
+        return other
+    if words.say("spread", "error"):
+        return words.as_error(quantity) or sensor_headings.error_of_named(text) or other
     if quantity == "damping":
-        implied = "ratio" if variant or says("zeta ratio unitless") else None
-        return Heading(text, quantity, stated, implied, variant, side, doubt)
-    if quantity == "frequency" and unit != "percent" and not says("ratio"):
-        variant = "damped" if re.search(r"\b(?:f|w|ω|omega) ?d\b", spaced) else variant
-        implied = "rad/s" if says("omega angular") else None
-        return Heading(text, quantity, stated, implied, variant, side, doubt)
-    if _LIKE_A_SENSOR.search(rest):
-        return Heading(text, "shape", doubt=rest)
-    return Heading(text, unit=unit, side=None if doubt or quantity else side)
+        # "Flow Q" is no quality factor.
+        is_letter = words.terms.get("quality") == "q" and not words.say("damping")
+        return other if is_letter and words.unfamiliar(quantity) else words.as_damping()
+    if quantity == "frequency":
+        is_share = words.unit == "percent" or (words.say("ratio") and words.unit not in HERTZ)
+        return other if is_share else words.as_frequency()
+    if quantity == "modal mass":
+        mass = words.as_modal_mass()
+        return other if mass.unfamiliar else mass
+    if quantity == "mode" and (mode := words.as_mode()):
+        return mode
+    if sensor_headings.looks_like_one(words.rest):
+        return replace(other, resembles="shape")
+    is_bare = not (quantity or words.unfamiliar(None) or words.say("foreign"))
+    return replace(other, side=words.side if is_bare else None, unfamiliar=words.say("unknown"))
 
 
-def _sensor(text: str, unit: str | None, found: re.Match[str]) -> Heading:
-    """A column of readings, or of their errors. A minus sign turns the sensor round."""
-    dof = found["dof"] or "xyz".index(found["axis"]) + (4 if found["rotation"] else 1)
-    return Heading(
-        text,
-        "shape error" if re.search(f"error|{_SPREAD}", found[0]) else "shape",
-        unit,
-        variant="turned" if "-" in found["direction"] else None,
-        # In a rotor's table, "1X" and "2X" are harmonics of the speed.
-        weak=bool(re.fullmatch(r"\d+ ?x", found[0])),
-        position=(int(found["node"]), int(dof)),
-    )
+def understand_as(quantity: str, text: str) -> Heading:
+    """Read a heading for its unit and its measure alone, since the user has named its quantity."""
+    words = _Words(text)
+    if quantity == "mode":
+        return Heading(text, quantity)
+    readers = {
+        "frequency": words.as_frequency,
+        "damping": words.as_damping,
+        "modal mass": words.as_modal_mass,
+    }
+    heading = readers[quantity]()
+    if heading.doubt:  # Its symbol no longer tells the unit.
+        heading = replace(heading, implied=None, variant=None)
+    return Heading(text, quantity, heading.unit, heading.implied, heading.variant)
+
+
+class _Words:
+    """One heading, cut into its unit and its terms."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.unit, self.rest = split_unit(_CONDITION.sub(" at 0 ", text[:200]))
+        self.terms = terms_of(self.rest)
+        self.side = None
+        if self.say("test") != self.say("model", "prior"):
+            self.side = "test" if self.say("test") else "model"
+        arithmetic = ARITHMETIC.search(self.rest)
+        self.arithmetic = arithmetic[0] if arithmetic else None
+
+    def say(self, *names: str) -> bool:
+        return any(name in self.terms for name in names)
+
+    def unfamiliar(self, quantity: str | None, *also: str) -> bool:
+        """Whether there are words that are not known to go with this quantity."""
+        own = NAMING.get(quantity or "", set()) | _BESIDE.get(quantity or "", set())
+        return not self.terms.keys() <= _ANYWHERE | own | set(also)
+
+    def quantity(self) -> str | None:
+        """What the heading is about, whether or not the column gives it."""
+        named = [quantity for quantity, names in NAMING.items() if self.say(*names)]
+        if self.unit in HERTZ and "frequency" in named:
+            return "frequency"
+        if named[:2] == ["frequency", "mode"] and self.say("count") and not self.unit:
+            return "frequency" if self.unfamiliar("frequency", "count") else "mode"
+        if named and named[0] in ("damping", "frequency"):
+            return named[0]
+        # A speed is in rpm more often than a frequency is.
+        if self.unit in HERTZ and self.unit != "rpm" and not self.say("measure", "mass"):
+            return "frequency"
+        if self.terms.keys() - _ANYWHERE == {"critical"}:  # As in "D [%]" or "% critical".
+            return "damping"
+        return named[0] if named else None
+
+    def as_frequency(self) -> Heading:
+        variant = None
+        if self.say("damped") or re.search(r"\b(?:f|w|ω|omega) ?d(?![^\W\d])", self.rest):
+            variant = "damped"
+        # Code_Aster's OMEGA2 is a square. With a unit, it is the second of several.
+        if self.say("squared") or (not self.unit and re.search(r"(?:omega|ω)2\b", self.rest)):
+            variant = "squared"
+        is_angular = self.say("omega", "angular") or "rad" in self.terms.get("squared", "")
+        has_pi = re.search(r"(?<![^\W\d])(?:pi|π)", self.rest)
+        second_unit = split_unit(self.rest)[0]
+        doubt = self.arithmetic or next(
+            (word for name, word in self.terms.items() if name in NAMING["damping"]), None
+        )
+        by_unit_alone = self.terms and not self.say(*NAMING["frequency"])
+        by_letter = self.say("f") and not self.unit and self.unfamiliar("frequency")
+        return Heading(
+            self.text,
+            "frequency",
+            self.terms.get("foreign", self.unit),
+            "rad/s" if is_angular and not has_pi else None,
+            variant,
+            self.side,
+            second_unit if second_unit == "hz" else doubt,
+            weak=bool(by_unit_alone or by_letter or self.say("aside")),
+            unfamiliar=self.unfamiliar("frequency"),
+        )
+
+    def as_damping(self) -> Heading:
+        variant = next((name for term, name in _MEASURES.items() if self.say(term)), None)
+        doubt = self.arithmetic or self.terms.get("measure") or self.terms.get("squared")
+        if self.say("material") and not self.say("loss"):  # It may be ζ or 2ζ.
+            doubt = self.terms["material"]
+        # "Damping ratio from log decrement" names two measures.
+        if variant and re.search(r"damping ratio|(?:damping|zeta|ζ) (?:from|by)\b", self.rest):
+            doubt = doubt or (None if self.rest.startswith("log") else variant)
+        return Heading(
+            self.text,
+            "damping",
+            self.terms.get("foreign", self.unit),
+            "ratio" if variant or self.say("zeta", "ratio", "unitless") else None,
+            variant,
+            self.side,
+            doubt,
+            weak=self.say("aside") or (self.say("prior") and not self.say("model", "test")),
+            unfamiliar=self.unfamiliar("damping"),
+        )
+
+    def as_modal_mass(self) -> Heading:
+        """An effective mass, or a share of one, is another thing, so no remark is allowed."""
+        bracket = re.search(r"[\[(]([^\])]*)[\])]$|[ /,](\w+)$", self.rest)
+        unit = bracket and (bracket[1] or bracket[2])
+        unit = unit if unit in KILOGRAMS else None
+        rest = self.rest[: bracket.start()] if bracket and unit else self.rest
+        is_plain = not self.unit and not _Words(rest).unfamiliar("modal mass")
+        return Heading(self.text, "modal mass", unit, side=self.side, unfamiliar=not is_plain)
+
+    def as_mode(self) -> Heading | None:
+        """Without the word "mode", a remark makes it the number of something else."""
+        unfamiliar = self.unfamiliar("mode", "frequency") or bool(re.search(r"\d", self.rest))
+        if self.unit or self.say("trait") or (unfamiliar and not self.say("mode")):
+            return None
+        if not self.say("mode", "count"):
+            # "Order" is often the order of an identified model, and "n" a number of waves.
+            return None if self.side else Heading(self.text, "mode", weak=True)
+        unfamiliar |= not self.say("mode") and len(self.terms) > 1  # As in "Run number".
+        return Heading(self.text, "mode", side=self.side, unfamiliar=unfamiliar)
+
+    def as_error(self, quantity: str | None) -> Heading | None:
+        """A remark or a number, as in "95 %" or "2 sigma", may make it no standard deviation."""
+        if quantity not in ("frequency", "shape") or not self.say(*NAMING[quantity]):
+            return None
+        if self.unfamiliar(quantity, "spread", "error") or re.search(r"\d", self.rest):
+            return None
+        if self.say("model", "prior"):
+            return None
+        unit, implied = self.terms.get("foreign", self.unit), "ratio" if self.say("error") else None
+        return Heading(self.text, f"{quantity} error", unit, implied)

@@ -1,17 +1,17 @@
 """Reading the modes to aim for from a table, a file of arrays or a universal file."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 
 from ..._correlation.measured import Targets
-from ..._errors import SeepError
-from ..._spelling import option
 from ..matrices import detect
-from ..tables.headings import split_unit
 from ..tables.read import is_workbook, read_table
 from ..text import source
 from ..text.foreign import naming_the_format
-from . import arrays, columns, uff, uff_records
-from .choice import SCALES
+from . import arrays, named, uff, uff_records
+from .columns import read as read_columns
+from .units import System, Units, for_model
 
 __all__ = ["Targets", "read_targets"]
 
@@ -19,8 +19,10 @@ __all__ = ["Targets", "read_targets"]
 def read_targets(
     path: source.PathLike,
     *,
+    columns: Mapping[str, str | int | None] | None = None,
     frequency_unit: str | None = None,
     damping_unit: str | None = None,
+    model_units: str | None = None,
     encoding: str | None = None,
 ) -> Targets:
     """Read measured or wanted modes from a table, a MATLAB or NumPy file, or a universal file.
@@ -30,8 +32,14 @@ def read_targets(
     Args:
         path: The file. `"FILE:NAME"` chooses a sheet of a workbook, a MATLAB struct, or the array
             that holds the frequencies.
-        frequency_unit: `hz`, `khz`, `rad/s` or `rpm`, where a heading or a name gives no unit.
+        columns: Names the column or array of the `mode`, `frequency`, `damping` or `modal_mass`
+            where the headings leave a doubt, as in `{"frequency": "Run 2"}`. A column's number,
+            from 1, does too. None leaves that quantity out.
+        frequency_unit: `hz`, `khz`, `mhz`, `ghz`, `rad/s` or `rpm`, where a heading or a name gives
+            no unit.
         damping_unit: `ratio` or `percent`, likewise.
+        model_units: The model's units of length and force, such as `"mm,N"`. The rotations and
+            modal masses of a file that states its own units are converted to these.
         encoding: The encoding of a text file that has no byte-order mark.
 
     Returns:
@@ -47,28 +55,24 @@ def read_targets(
         >>> targets.frequency_hz, targets.damping_ratio
         (array([4.1, 7.9]), array([0.02,  nan]))
     """
-    units = {
-        "frequency": _unit("frequency", frequency_unit),
-        "damping": _unit("damping", damping_unit),
-    }
-    file, name = source.split_name(os.fspath(path))
+    units = Units.parse(frequency_unit, damping_unit, model_units)
+    chosen = named.parse(columns)
+    file, _ = source.split_name(os.fspath(path))
     with naming_the_format(file):
-        if not is_workbook(file):
-            if (items := detect.arrays(file)) is not None:
-                return arrays.read(file, items, name, units)
-            data = source.read_text(file, encoding)
-            if name is None and uff_records.START.search(data[:4096]):
-                return uff.read(str(file), data, units)
-        return columns.read(read_table(path, encoding, columns.MODES), units)
+        targets, stated = _read(path, chosen, units, encoding)
+    return for_model(targets, str(file), stated, units.model)
 
 
-def _unit(kind: str, given: str | None) -> str | None:
-    if given is None:
-        return None
-    unit, rest = split_unit(given)
-    if (unit and rest) or (unit or rest) not in SCALES[kind]:
-        raise SeepError(
-            f"Unknown {kind} unit {given!r}. Give {option(f'{kind}_unit')} one of "
-            f"{', '.join(SCALES[kind])}."
-        )
-    return unit or rest
+def _read(
+    path: source.PathLike, chosen: named.Named, units: Units, encoding: str | None
+) -> tuple[Targets, System]:
+    file, name = source.split_name(os.fspath(path))
+    if not is_workbook(file):
+        if (items := detect.arrays(file)) is not None:
+            return arrays.read(file, items, name, chosen, units)
+        data = source.read_text(file, encoding)
+        if name is None and uff_records.START.search(data[:4096]):
+            return uff.read(str(file), data, chosen, units)
+    table = read_table(path, encoding, named.vocabulary(chosen))
+    headings = named.apply(chosen, table.headings, table.place)
+    return read_columns(replace(table, headings=headings), units)

@@ -1,16 +1,19 @@
 """A table with a mode in each column, turned so that it has one in each row."""
 
 import re
+from collections.abc import Callable
 from itertools import takewhile, zip_longest
 
 from ..._errors import SeepError
 from ..tables.cells import ABSENT
+from ..tables.headings import Heading
 from ..tables.table import MAX_TITLE_ROWS, Row, is_number
 from ..text.source import excerpt
-from .headings import understand
+
+Understand = Callable[[str], Heading]
 
 
-def turn(rows: list[Row], separator: str) -> list[Row]:
+def turn(understand: Understand, rows: list[Row], separator: str) -> list[Row]:
     """The same table with its headings in the first row, or nothing if it is not sideways.
 
     The row of frequencies shows how many cells of each row form its heading, such as the two of
@@ -21,18 +24,24 @@ def turn(rows: list[Row], separator: str) -> list[Row]:
         for _, cells in rows[:MAX_TITLE_ROWS]
         if (label := _label(cells)) != cells
     )
-    found = next((row for row in named if understand(_heading(*row)).quantity == "frequency"), None)
-    if found is None:
+    headed = ((understand(_heading(understand, *row)), row) for row in named)
+    frequencies = [(each.last_resort, row) for each, row in headed if each.quantity == "frequency"]
+    if not frequencies:
         return []
+    _, found = min(frequencies, key=lambda pair: pair[0])
     count = sum(bool(re.search(r"\d", cell)) for cell in found[1])  # Any other cell is a remark.
-    columns, by_node = [], False
+    columns, by_node, by_name = [], False, False
     for place, cells in rows:
         width = len(found[0])
         if separator == " ":  # Blanks split headings too, and "Mode 1  Mode 2" into four cells.
             cells = [cells[0], *(cell for cell in cells[1:] if cell != cells[0] or is_number(cell))]
             width = len(_label(cells))
         values = cells[width:][:count]
-        heading = _heading(cells[:width], values)
+        heading = _heading(understand, cells[:width], values)
+        # Under "Sensor", a row that is no other quantity has a sensor's name.
+        if by_name and _is_name(understand(heading)):
+            heading = f"shape {heading}"
+        by_name |= bool(re.fullmatch("(?i)sensor|channel", cells[0]))
         by_node |= bool(re.search("(?i)node|dof", "".join(cells[:width])))
         if by_node and re.fullmatch(r"[\d .,:-]+", heading):
             heading = f"shape {heading}"
@@ -62,7 +71,11 @@ def _label(cells: list[str]) -> list[str]:
     return [cells[0], *words]
 
 
-def _heading(label: list[str], values: list[str]) -> str:
+def _is_name(heading: Heading) -> bool:
+    return heading.text != "" and not (heading.quantity or heading.unit)
+
+
+def _heading(understand: Understand, label: list[str], values: list[str]) -> str:
     """A row of cells like "Mode 1" or "2.4 Hz" says itself what it holds."""
     heading = " ".join(label).strip()
     for name, form in ("mode", r"mode ?\d+"), ("frequency", r"[\d.,]+ ?hz"):

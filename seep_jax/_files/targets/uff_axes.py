@@ -40,9 +40,10 @@ class _System(NamedTuple):
         if self.kind == _CARTESIAN:
             return self.frame
         x, y, z = self.frame @ (points - self.origin).T
-        spherical = self.kind == _SPHERICAL
-        axes = _turned(spherical * np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)) @ self.frame
-        return np.roll(axes, spherical, axis=1)  # On a sphere, z has been turned into r.
+        if self.kind == _CYLINDRICAL:
+            return _turned(np.zeros_like(z), np.arctan2(y, x)) @ self.frame
+        axes = _turned(np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)) @ self.frame
+        return np.roll(axes, 1, axis=1)  # On a sphere, z has been turned into r.
 
 
 class _Definition(NamedTuple):

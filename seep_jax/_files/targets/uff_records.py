@@ -21,6 +21,7 @@ START = re.compile(rb"^ *-1 *\n *(\d{1,6})b?(?: [^\n]*)?$", re.MULTILINE)
 _END = re.compile(rb"\n {0,5}-1 *$", re.MULTILINE)
 _FILLED = re.compile(rb"\S")
 _TOUCHING = re.compile(rb"[+-](?<=[\d.].)\d*\.")  # A sign that starts a number, not an exponent.
+_COMMENT = re.compile(rb"%[^\n]*")  # Code_Aster writes one after the fields of a record.
 _MAX_LABEL = 10**10 - 1
 
 
@@ -63,8 +64,8 @@ class Dataset:
         values: list[Any] = []
         while len(values) < count:
             place, number = self.place, self._line
-            line = self.text(what)
-            found = numerals.read_rows(self.origin, _apart(line), number).ravel()
+            line = _fields(self.text(what))
+            found = numerals.read_rows(self.origin, line, number).ravel()
             # Where the kind of number is wrong, a line is missing or one too many.
             whole = b"." not in line and not (found % 1).any() and (abs(found) <= _MAX_LABEL).all()
             if len(found) and whole != (kind is int):
@@ -83,7 +84,7 @@ class Dataset:
         If the nodes have exactly `otherwise` numbers each, then `count` was misstated.
         """
         place, first = self.place, self._line
-        lines = _apart(self._data[self._offset : self._end].rstrip()).splitlines()
+        lines = _fields(self._data[self._offset : self._end]).rstrip().splitlines()
         if not lines:
             return np.empty(0, int), np.empty((0, count))
         # Every node has the lines of the first, so each of these lines is parsed for all at once.
@@ -130,5 +131,6 @@ def datasets(origin: str, data: bytes) -> Iterator[Dataset]:
         yield Dataset(origin, start, line)
 
 
-def _apart(text: bytes) -> bytes:
-    return _TOUCHING.sub(rb" \g<0>", text)
+def _fields(text: bytes) -> bytes:
+    """Records of numbers without their comments, and with a blank between any two that touch."""
+    return _TOUCHING.sub(rb" \g<0>", _COMMENT.sub(b"", text))

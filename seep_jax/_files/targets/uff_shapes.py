@@ -51,7 +51,8 @@ def readings(
     signs = np.sign(np.choose(nearest, directions.T))[:, None]
     positions = np.column_stack([nodes[triad // 2], 3 * (triad % 2) + nearest + 1])
 
-    if len(triad) < 3 * len(nodes) * (1 + (triad % 2).any()):
+    has_rotations = (triad % 2).any()
+    if len(triad) < len(nodes) * (6 if has_rotations else 3):
         notes.append("Directions that are zero in every shape were read as not measured.")
     if len(moved := np.unique(positions[turned[triad], 0])):
         notes.append(

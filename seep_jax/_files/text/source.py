@@ -72,7 +72,7 @@ def excerpt(text: str | bytes, length: int = 60) -> str:
         text = text[: 8 * length].decode("utf-8", "replace")
     text = " ".join(text[: 8 * length].split())
     shown = "".join(letter if letter.isprintable() else "?" for letter in text[:length])
-    return shown + "…" * (len(text) > length)
+    return f"{shown}…" if len(text) > length else shown
 
 
 def line_at(origin: object, data: bytes, offset: int) -> str:

@@ -63,7 +63,7 @@ def test_shapes_without_sensors_lie_on_all_rows_of_the_model(tmp_path):
     [
         ({"M": M, "K": K}, "no vector called frequency_hz.* holds M, K.*:NAME"),
         ({"freq": HZ}, "entry 1: '2.4' under 'freq' has no unit"),
-        ({"f_hz": 1j * HZ}, "is not a number"),
+        ({"f_hz": 1j * HZ}, "imaginary"),
         ({"f_hz": HZ, "zeta": 100 * ZETA}, "percent"),
         ({"f_hz": HZ, "phi": SHAPES, "psi": SHAPES}, "could both be the measured shapes"),
         ({"f_hz": np.array(["a", "b"])}, "array of numbers"),

@@ -86,7 +86,7 @@ MODES = """mode | Mode | MODE NO | Mode No. | Mode # | # | No. | Nr | Mode numbe
     | Mode index | ModeNum | Mode shape | Mode order | Eigenmode | Eigenform Nr. | FE mode | Modo
     | Test mode | Model mode | StepNum | Мода | 模态 | 阶次 | モード | モード次数 | Mode n°"""
 OTHERS = """Order | Model order | n | ID | Pole ID | Nodal diameters | Mode type | Mode count
-    | Number of modes | MAC | MPC [%] | MPD | Complexity [%] | Modal mass | Effective mass [%]
+    | Number of modes | MAC | MPC [%] | MPD | Complexity [%] | Effective mass [%]
     | Period [s] | Bandwidth [Hz] | Frequency resolution [Hz] | Sampling frequency [Hz] | 1X
     | Excitation frequency [Hz] | Frequency difference [%] | Frequency shift [Hz] | Δf [Hz]
     | Min frequency [Hz] | Frequency ratio | omega^2 | Eigenvalue | Std. damping [%] | Test
@@ -104,15 +104,13 @@ SENSORS = [
     ((-4, 1, 1), "shape -4 x | shape -4.1"),
 ]
 UNCLEAR = {
-    "frequency": """omega/2pi | f/fn [Hz] | Beat frequency [Hz] | 2 f [Hz] | Frequency [MHz]
-        | Reduced frequency | Frequency x10 [Hz] | Frequency [1/s] | Strouhal frequency [Hz]
+    "frequency": """omega/2pi | f/fn [Hz] | 2 f [Hz] | Frequency [mHz]
+        | Reduced frequency | Frequency x10 [Hz] | Frequency [1/s]
         | Test-FE frequency [Hz] | Frequency (Hz or rad/s)""",
     "damping": """Specific damping capacity [%] | Damping coefficient | Damping constant [%]
         | 2 zeta | Structural damping [%] | Hysteretic damping [%] | Damping [Hz] | Damping rate
-        | zeta*omega | Damping ratio x100 | Damping [‰] | Rayleigh damping [%]
-        | Aerodynamic damping [%] | 1/Q
-        | Damping [Ns/m] | Damping energy [%] | Damping ratio or loss factor | Damping β [%]""",
-    "shape": "shape 12 | shape 12 r | shape 12 z real | 12 z [deg] | Sensor 3 z | phi1 | UZ 12",
+        | zeta*omega | Damping ratio x100 | Damping [‰] | 1/Q | Damping [Ns/m]
+        | Damping ratio or loss factor""",
 }
 
 

@@ -103,7 +103,7 @@ def test_spellings(tmp_path, text, frequency, ratio):
     [
         ("mode,f [Hz],damping\n1,2.4,0.5\n", "line 2: '0.5' .* damping_unit='percent'"),
         ("mode,frequency\n1,2.4\n", "line 2: '2.4' .* frequency_unit='hz'"),
-        ("mode,f [MHz]\n1,2.4\n", "'mhz', which cannot be converted"),
+        ("mode,f [mHz]\n1,2.4\n", "cannot be converted"),
         ("mode,f [Hz],damping ratio x100\n1,2.4,0.5\n", "'x 100', which cannot be converted"),
         ("mode,bandwidth [Hz]\n1,2.4\n", "no row of headings"),
         ("f [Hz],zeta\n2.4,0.02\nf [kHz],zeta\n1.5,0.02\n", "line 3: .* second table"),
@@ -121,7 +121,6 @@ def test_spellings(tmp_path, text, frequency, ratio):
         ("mode,f [Hz]\n1,02. Apr\n", "'02. Apr' under"),
         ("mode,f1 [Hz],f2 [Hz]\n1,2.4,2.5\n", "could both be the frequency"),
         ("mode,f [Hz],omega\n1,2.4,15.08\n2,5.10,32.4\n", "both be .* differ in .* line 3"),
-        ("mode,omega^2\n1,227.4\n", "no row of headings"),
         ("mode,f [Hz],zeta\n1,2.4,0.02\n2,5", "line 3: .* cut off"),
         ('mode,f [Hz],note\n1,2.4,"a\n2,5.1,b\n', "line 2: a quote is not closed"),
         ("mode,f [Hz]\n", "no modes follow"),

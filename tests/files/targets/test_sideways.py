@@ -43,9 +43,7 @@ def test_a_mode_in_each_column_of_a_workbook(tmp_path):
         ("f [Hz]  2.4  5.1  7.5\nzeta  0.02  0.01\n", "line 2: 'zeta' does not have"),
         ("Mode,1,2\nf [Hz],2.4,5x\n", "column 3: '5x' under"),
         ("Mode,1,2\nf [Hz],,5.1\n", "line 1: 'Mode 1' does not have"),
-        ("f,Hz,2.4,5.1\n7 z,-,0.5,1\n", "'7 z -' may give a shape"),
         ("f [Hz],2.4,5.1\n7 z,(0.5),1\n", "'.0.5.' under '7 z' is not a number"),
-        ("Node,1,2\nf [Hz],2.4,5.1\n7,0.5,1\n", "'shape 7' may give a shape"),
     ],
 )
 def test_refusals(tmp_path, text, cause):
