@@ -63,7 +63,9 @@ def scale(objective: Objective, aim: Aim) -> Scaled:
     spaces = reduced.chart.spaces(reduced.Lc, aim) if isinstance(reduced.chart, Feedback) else None
     # Were the origin folded in as a constant, this could not share its code with the final update.
     plain = reduced_update(reduced, jax.lax.optimization_barrier(reduced.origin), aim)
-    margin = margin_in_force(objective, plain)
+    margin = jnp.zeros_like(objective.margin)
+    if any(each.has_margin for each in objective.inequalities):
+        margin = margin_or_default(objective.margin, plain.margins)
 
     # `whole` is the weighted norm of an update that changes the modes by about 100 %.
     if reduced.chart:
@@ -93,13 +95,11 @@ def scale(objective: Objective, aim: Aim) -> Scaled:
     return Scaled(Aimed(aim, plain.La, spaces), margin, *jax.lax.stop_gradient(fixed))
 
 
-def margin_in_force(objective: Objective, plain: Update) -> Number:
-    """Take the user's margin, or else a default that leaves the update at P = I feasible."""
-    if not any(each.has_margin for each in objective.inequalities):
-        return jnp.zeros_like(objective.margin)
-    own = plain.margins.min()
+def margin_or_default(margin: Number, at_identity: Float[Array, " 2"]) -> Number:
+    """Take the user's margin, or for a negative one a default that the margins at P = I meet."""
+    own = at_identity.min()
     default = jnp.where(own > 0, own / 2, 1).clip(max=DEFAULT_MARGIN)
-    return jnp.where(objective.margin < 0, default, objective.margin)
+    return jnp.where(margin < 0, default, margin)
 
 
 def _slack_factors(objective: Objective, plain: Update, margin: Number) -> Float[Array, " k"]:
