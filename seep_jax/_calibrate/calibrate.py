@@ -133,7 +133,7 @@ def calibrate(
         warnings=warnings,
         model=full.like((M, D, K), best.values),
         _parameters=tuple(parameters),
-        _changes=full.changes(best.values),
+        _full=full,
         _sensor_names=readout.names,
         _test=test,
         _misfit=found,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse as sp
 from jaxtyping import Array, Float, Int
 from numpy.typing import ArrayLike
 
 from .._errors import SeepError
+from .._parametric.full import FullModel
 from .._parametric.parameters import Parameter
 from .._tables import format_table
 from .._types import MatrixLike
@@ -89,7 +89,7 @@ class Calibration(Fit):
     warnings: tuple[str, ...]
     model: tuple[MatrixLike, MatrixLike | None, MatrixLike]
     _parameters: Sequence[Parameter]
-    _changes: list[sp.csr_array]
+    _full: FullModel
     _sensor_names: Sequence[str]
     _test: "Measurement"
     _misfit: "Misfit"

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.io
 
 from .._calibrate.result import Calibration, tables_text
 from .._correlation.assignment import least_cost_pairs
 from .._correlation.pairing import MIN_MAC, SPARE, Pairing, numbered, usable_sensors
 from .._errors import SeepError
 from .._files import atomic
+from .._files.changed_model import changed_model, save_model
 from .._files.parameters import read_parameters
 from .._modes.eigenspaces import SAME
 from .._modes.model import Model, as_model
@@ -51,8 +51,7 @@ def run(options: Namespace) -> None:
     with compiling(not options.no_cache):
         fit = _fit(job, parameters, *errors)
         show_notes(fit.notes, fit.warnings)
-        (dM, dK), file = fit._changes, job.file
-        file = replace(file, M=file.M + dM, K=file.K + dK)
+        file = changed_model(job.file, fit._full, fit.values)
         fitted = replace(
             job,
             model=as_model(*fit.model),
@@ -72,10 +71,7 @@ def run(options: Namespace) -> None:
 
         (folder / "report.html").write_bytes(render(fit, summary, rest, options.title))
         (folder / "calibration.json").write_text(as_json(summary), "ascii")
-        variables = {"M": file.M, "C": file.D, "K": file.K, "labels": file.labels}
-        scipy.io.savemat(
-            folder / "calibrated.mat", {name: A for name, A in variables.items() if A is not None}
-        )
+        save_model(folder / "calibrated.mat", file)
         written = [name for name in FILES if (folder / name).exists()]
     if options.json:
         print(as_json(summary | {"update": rest}), end="")

@@ -1,4 +1,4 @@
-"""Reading the table of parameters of `seep calibrate`."""
+"""Reading the table of parameters of `seep calibrate` and `seep redesign`."""
 
 import os
 import re
@@ -26,12 +26,13 @@ _QUANTITIES = {
     "lower": r"(?:low\w*|lo|lb|min\w*|from|unter\w*)(?: bound| limit| value| grenze)?|bound low\w*",
     "upper": r"(?:up\w*|high|hi|ub|max\w*|to|ober\w*)(?: bound| limit| value| grenze)?|bound up\w*",
     "prior": r"prior(?: std| sd| sigma| σ| standard deviation)?|std|sigma|σ",
+    "price": r"price|cost|preis|kosten|prix",
     "nominal": r"nominal(?: value)?|nennwert",
     "unit": r"units?|einheit",
     "power": r"power|exponent",
     "exported": r"exported(?: at| with)?",
 }
-_NUMERIC = ("lower", "upper", "prior", "nominal", "power", "exported")
+_NUMERIC = ("lower", "upper", "prior", "price", "nominal", "power", "exported")
 _EXAMPLE = "name,stiffness,mass,lower,upper"
 # A row of the table, by quantity.
 Entry = dict[str, Any]
@@ -73,9 +74,9 @@ def read_parameters(
             try:
                 entry[quantity] = cells.number(row, at) if quantity in _NUMERIC else texts[at]
             except SeepError as error:
-                if quantity != "nominal":
+                if quantity not in ("nominal", "price"):
                     raise
-                notes.append(f"A nominal value was not used. {error}")
+                notes.append(f"A {quantity} value was not used. {error}")
         by_name.setdefault(name, []).append(entry)
     parameters = []
     for name, entries in by_name.items():
@@ -98,7 +99,7 @@ def _parameter(
         )
     shared: Entry = {}
     for entry in entries:
-        for quantity in entry.keys() & {"lower", "upper", "prior", "nominal", "unit"}:
+        for quantity in entry.keys() & {"lower", "upper", "prior", "price", "nominal", "unit"}:
             if shared.setdefault(quantity, entry[quantity]) != entry[quantity]:
                 raise SeepError(f"The rows of {name!r} differ under '{quantity}'. State it once.")
     lower, upper = Parameter.bounds

@@ -26,7 +26,7 @@ def summarize(
         "seep_jax_version": version("seep-jax"),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "inputs": dict(inputs),
-        "unknowns": fit._changes[0].shape[0],
+        "unknowns": fit._full.model.size,
         "frequency_error": errors[0],
         "shape_error": None if fit.mac is None else errors[1],
         "parameters": [

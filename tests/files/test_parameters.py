@@ -101,3 +101,8 @@ def test_a_workbook(read, tmp_path):
 def test_a_mistake_is_refused_with_its_place(read, text, message):
     with pytest.raises(SeepError, match=message):
         read(text)
+
+
+def test_a_price_is_read(read):
+    (deck, pier), _ = read("name,stiffness,price\ndeck,deck,250\npier,deck,\n")
+    assert (deck.price, pier.price) == (250, None)
