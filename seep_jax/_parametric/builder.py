@@ -55,7 +55,8 @@ class Builder:
         count: as asked, or as many modes as the model has in all of the box.
         rigid: how many of them are rigid-body motions whatever θ is.
         middle: the anchor in the middle of the box, whose energy norm measures all snapshots.
-        wide: the wide model. It is exact wherever `include` has been called.
+        wide: the wide model. It is exact wherever `include` has been called, which only appends
+            to its coordinates.
     """
 
     def __init__(self, full: FullModel, count: int, solved: Callable[[], object] = lambda: None):
@@ -79,11 +80,6 @@ class Builder:
         softest = self._anchor(full.softest, lambda model: _up_to(model, top, self.count))
         self._add(softest)
         self.count = min(self.count, len(softest.modes))
-
-        # No relative error means anything near 0 Hz, where the bounds let some modes go.
-        usual = self.middle.modes.frequency_hz[: self.count]
-        vanishes = softest.modes.frequency_hz[: self.count] ** 2 < RIGID_NOISE * usual**2
-        self._floors = np.where(vanishes, usual, 0)
         del softest
 
         # Those two corners change all parts alike, which often leaves the shapes as they were.
@@ -115,6 +111,11 @@ class Builder:
                 break
             self.wide = self.middle.project(self._basis)
         return self._in_modes(min(tried, key=lambda small: small.error))
+
+    def directions(self, tolerance: float) -> np.ndarray:
+        """The few directions, in the wide model's coordinates, that agree with it so closely."""
+        ordered = self._ordered_directions()
+        return ordered[:, : self._shortened(ordered, tolerance)[0].size]
 
     def _in_modes(self, small: Small) -> Small:
         """The same model, with its modes in the middle of the box as its vectors."""
@@ -184,8 +185,11 @@ class Builder:
     def _error(self, hertz: np.ndarray, expected: np.ndarray) -> float:
         """The largest relative error of a frequency. It is taken from ω², which is smooth at 0."""
         flexible = slice(self.rigid, len(expected))
-        scales = np.maximum(expected[flexible], self._floors[flexible])
-        errors = abs(hertz[flexible] ** 2 - expected[flexible] ** 2) / (2 * scales**2)
+        found, true, usual = (
+            each[flexible] ** 2 for each in (hertz, expected, self.middle.modes.frequency_hz)
+        )
+        # No relative error means anything near 0 Hz, where the bounds may let a mode go.
+        errors = abs(found - true) / (2 * np.maximum(true, RIGID_NOISE * usual))
         return float(errors.max(initial=0))
 
 

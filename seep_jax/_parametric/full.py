@@ -86,9 +86,14 @@ class FullModel:
         return alpha * dM + beta * dK
 
     def at(self, values: np.ndarray, damped: bool = False) -> Model:
-        """The model at θ. It keeps the supports, the solver and any earlier update."""
+        """The model at θ."""
+        dM, dK = self.changes(values)
+        return self.plus(dM, dK, damped)
+
+    def plus(self, dM: sp.csr_array, dK: sp.csr_array, damped: bool = False) -> Model:
+        """The changed model. It keeps the supports, the solver and any earlier update."""
         pencil = pencil_of(self.model) if damped else self._undamped
-        (M, D, K), (dM, dK) = pencil.base, self.changes(values)
+        M, D, K = pencil.base
         if damped:
             D = D + self.damping_change(dM, dK)
         changed = replace(pencil, base=(M + dM, D, K + dK), factors={}, unaveraged=None)

@@ -32,8 +32,8 @@ class Parametric:
     Attributes:
         count: the number of modes, by rising frequency and with rigid-body motions counted.
         error: the largest relative error of a frequency, at points that did not build the model
-            and were chosen to be its worst. It is measured, not proved. A mode that the bounds let
-            fall to 0 Hz has its error measured against its frequency in their middle.
+            and were chosen to be its worst. It is measured, not proved. If a frequency falls below
+            3 % of what it is in the middle of the bounds, its error is relative to those 3 %.
         notes: sentences on what was assumed and what is doubtful.
         warnings: those of `notes` that ask for a look.
 
