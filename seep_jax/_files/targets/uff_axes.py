@@ -1,49 +1,18 @@
-"""The local axes of the nodes of a universal file: datasets 2420 and 2411, or 18 and 15.
+"""The places and axes of the nodes of a universal file: datasets 2420 and 2411, or 18 and 15."""
 
-A *frame* is three unit vectors in global coordinates, one to a row.
-"""
-
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
+from ..._correlation.geometry import CARTESIAN, GLOBAL, Frames, Points, System, frame_through
 from ..._errors import SeepError
 from .uff_records import Dataset
 
-Points = Float[np.ndarray, "_ 3"]
-Frames = Float[np.ndarray, "*nodes 3 3"]
-
-_CARTESIAN, _CYLINDRICAL, _SPHERICAL = range(3)
 _ORTHONORMAL = 1e-3  # Some programs write direction cosines with four decimals.
 _MAX_DEPTH = 100
 _NUMBERS = {18: 9, 2420: 12}  # How many numbers each dataset gives a coordinate system.
-
-
-class _System(NamedTuple):
-    """A coordinate system. Cylindrical is (r, θ, z); spherical is (r, θ, φ) with θ from z."""
-
-    kind: int
-    origin: np.ndarray
-    frame: Frames
-
-    def to_global(self, points: Points) -> Points:
-        r, (theta, phi) = points[:, :1], np.radians(points[:, 1:].T)
-        if self.kind == _CYLINDRICAL:
-            points = r * _turned(0 * theta, theta)[:, 0] + points * [0, 0, 1]
-        elif self.kind == _SPHERICAL:
-            points = r * _turned(theta, phi)[:, 2]
-        return self.origin + points @ self.frame
-
-    def frames(self, points: Points) -> Frames:
-        """The directions in which the coordinates rise, at global points."""
-        if self.kind == _CARTESIAN:
-            return self.frame
-        x, y, z = self.frame @ (points - self.origin).T
-        if self.kind == _CYLINDRICAL:
-            return _turned(np.zeros_like(z), np.arctan2(y, x)) @ self.frame
-        axes = _turned(np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)) @ self.frame
-        return np.roll(axes, 1, axis=1)  # On a sphere, z has been turned into r.
 
 
 class _Definition(NamedTuple):
@@ -56,9 +25,6 @@ class _Definition(NamedTuple):
 
 _Defined = dict[float, dict[_Definition, str]]
 """For each label, its different definitions and the place of each."""
-
-
-_GLOBAL = _System(_CARTESIAN, np.zeros(3), np.eye(3))
 
 
 def node_frames(
@@ -84,7 +50,7 @@ def node_frames(
             system, points = _system(defined, displacing), positions[members]
             # Many programs call the global system 1, and leave it undefined.
             unknown[rows[members]] = displacing > 1 and displacing not in defined
-            if dataset.number == 15 and system.kind != _CARTESIAN:  # 2411 has global positions.
+            if dataset.number == 15 and system.kind != CARTESIAN:  # 2411 has global positions.
                 points = _system(defined, defining).to_global(points)
             frames[rows[members]] = system.frames(points)
     if unknown.any():
@@ -95,10 +61,34 @@ def node_frames(
     return frames
 
 
-def _system(defined: _Defined, label: float, depth: int = 0) -> _System:
+def geometry(
+    datasets: list[Dataset], notes: list[str]
+) -> Iterator[tuple[Int[np.ndarray, " nodes"], Points, Frames]]:
+    """For each dataset of nodes, their numbers, their global coordinates and their frames."""
+    defined = _definitions(datasets)
+    for dataset in datasets:
+        if dataset.number not in (15, 2411):
+            continue
+        labels, table = dataset.nodes(6, "two coordinate systems, a colour and a position")
+        points, frames = table[:, 3:].copy(), np.tile(np.eye(3), (len(labels), 1, 1))
+        for defining, displacing in np.unique(table[:, :2], axis=0):
+            members = (table[:, :2] == (defining, displacing)).all(axis=1)
+            if dataset.number == 15:
+                points[members] = _system(defined, defining).to_global(points[members])
+            frames[members] = _system(defined, displacing).frames(points[members])
+        used = table[:, :2] if dataset.number == 15 else table[:, 1]
+        if unknown := [label for label in np.unique(used[used > 1]) if label not in defined]:
+            notes.append(
+                f"{dataset.origin} does not define coordinate system {unknown[0]:.0f}, which was "
+                "taken to be the global one."
+            )
+        yield labels, points, frames
+
+
+def _system(defined: _Defined, label: float, depth: int = 0) -> System:
     """A coordinate system of a file. Only those that are asked for must be sound."""
     if label not in defined:
-        return _GLOBAL
+        return GLOBAL
     first, *others = defined[label]
 
     def unsound(fault: str) -> SeepError:
@@ -112,14 +102,18 @@ def _system(defined: _Defined, label: float, depth: int = 0) -> _System:
         if first.reference not in defined or depth == _MAX_DEPTH:
             raise unsound("refers to one that is not defined, or in a circle")
         rows = _system(defined, first.reference, depth + 1).to_global(rows)
-    frame, origin = (rows[:3], rows[3]) if first.reference is None else (_through(rows), rows[0])
+    if first.reference is None:
+        frame, origin = rows[:3], rows[3]
+    else:  # The third point lies in the xz plane, towards +z.
+        x, z, against_y = frame_through(rows)
+        frame, origin = np.array([x, -against_y, z]), rows[0]
     if others:
         raise unsound("is defined again, and differently")
     if first.kind not in range(3):
         raise unsound("is not Cartesian, cylindrical or spherical")
     if not np.allclose(frame @ frame.T, np.eye(3), rtol=0, atol=_ORTHONORMAL):
         raise unsound("does not have three perpendicular unit axes")
-    return _System(first.kind, origin, frame)
+    return System(first.kind, origin, frame)
 
 
 def _definitions(datasets: list[Dataset]) -> _Defined:
@@ -140,17 +134,3 @@ def _definitions(datasets: list[Dataset]) -> _Defined:
             )
             defined.setdefault(label, {}).setdefault(definition, place)
     return defined
-
-
-def _through(points: Points) -> Frames:
-    """The frame from the origin, a point on +x and one in the xz plane towards +z."""
-    x, in_plane = points[1:] - points[0]
-    y = np.cross(in_plane, x)
-    return np.array([axis / (np.linalg.norm(axis) or 1) for axis in (x, y, np.cross(x, y))])
-
-
-def _turned(about_y: np.ndarray, about_z: np.ndarray) -> Frames:
-    """The global axes, turned about y and then about z."""
-    from scipy.spatial.transform import Rotation  # It is slow to import, and seldom needed.
-
-    return Rotation.from_euler("yz", np.c_[about_y, about_z]).as_matrix().mT
