@@ -6,13 +6,13 @@ Each subcommand is a module, which is imported when it runs. A *job* is a model 
 
 import importlib
 import os
-import shlex
 import sys
 from collections.abc import Sequence
 
 from .._errors import ConvergenceError, InfeasibleError, SeepError
 from . import terminal
 from .arguments import parse
+from .options import overruled
 
 REFUSED, NOT_FOUND, INTERRUPTED, BROKEN_PIPE = 1, 3, 130, 141
 
@@ -24,8 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         try:
             options = parse(words)
-            options.command_line = shlex.join(["seep", *words])
+            options.command_line = terminal.shell_line(["seep", *words])
             with terminal.interruptible(), terminal.speaking(vars(options)):
+                terminal.show_notes((), list(overruled(options)))
                 importlib.import_module(f"{__name__}.{options.command}").run(options)
         finally:
             sys.stdout.flush()

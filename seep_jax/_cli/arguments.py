@@ -1,6 +1,7 @@
 """The subcommands with their own options, and the checks that need no file."""
 
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+import textwrap
+from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from .options import (
 
 MAX_CANDIDATES = 1_000_000
 _MODEL = "[MODEL] [--mass F] [--damping F] [--stiffness F]"
+_ALWAYS_EXPLAINED = ("--help", "--help-all", "--mass", "--damping", "--stiffness")
 
 
 def parse(words: list[str]) -> Namespace:
@@ -40,14 +42,17 @@ def parse(words: list[str]) -> Namespace:
             prog=f"seep {name}",
             help=purpose,
             usage=f"seep {name} {_MODEL} {command.needs} [options]".replace("  ", " "),
-            description=f"{purpose[0].upper()}{purpose[1:]}.",
-            epilog=f"examples:\n{command.examples}",
+            description=f"{purpose[0].upper()}{purpose[1:]}.\n\nexamples:\n{command.examples}",
+            epilog=command.details,
             formatter_class=RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
+        subparser.add_argument("--help-all", action="help", help="explain every option, and exit")
         subparser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
         add_model(subparser)
         command.add_options(subparser)
+        if command.first is not None and "--help-all" not in words:
+            _shorten_help(subparser, command.first)
     if not words:
         parser.exit(2, parser.format_help())
     options, unknown = parser.parse_known_args(words)
@@ -56,9 +61,25 @@ def parse(words: list[str]) -> Namespace:
         cure = "; with a file for each matrix, write --mass FILE --stiffness FILE"
         cure = "" if unknown[0].startswith("-") else cure
         refuse(f"unrecognized arguments: {' '.join(unknown)}{cure}")
-    for mistake in (*conflicts(options), *COMMANDS[options.command].conflicts(options)):
-        refuse(mistake)
+    mistakes = [*conflicts(options), *COMMANDS[options.command].conflicts(options)]
+    if mistakes:
+        refuse(mistakes[0])
     return options
+
+
+def _shorten_help(parser: ArgumentParser, first: tuple[str, ...]) -> None:
+    """Explain only what a first run needs, and name the other options at the end."""
+    flags = []
+    for action in parser._actions:  # argparse has no public way to list its options.
+        explained = set(action.option_strings) & {*_ALWAYS_EXPLAINED, *first}
+        if action.option_strings and not action.required and not explained:
+            action.help = SUPPRESS
+            flags.append(action.option_strings[-1])
+    # 78 columns are what argparse fills on a terminal of the usual 80.
+    listed = textwrap.fill(
+        ", ".join(flags), 78, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+    )
+    parser.epilog = f"further options, which --help-all explains:\n{listed}"
 
 
 def _modes(parser: ArgumentParser) -> None:
@@ -70,13 +91,24 @@ def _modes(parser: ArgumentParser) -> None:
 
 def _update(parser: ArgumentParser) -> None:
     add_targets(parser)
-    add_update(parser)
+    add = add_update(parser)
+    add(
+        "--shape-error PERCENT",
+        "for --match-shapes: the standard deviation of a reading, relative to its shape's length, "
+        "where the file states none; 0 meets all readings exactly (default: estimated)",
+        type=values.number(0, 100),
+    )
     add_update_files(add_output(parser, "update.npz, summary.json and report.html"))
+
+
+def _update_conflicts(options: Namespace) -> Iterator[str]:
+    if given(options, "shape_error") and not options.match_shapes:
+        yield "--shape-error needs --match-shapes"
 
 
 def _sweep(parser: ArgumentParser) -> None:
     add_targets(parser)
-    add_update(parser)
+    add_update(parser, shapes=False)
     add_output(parser, "sweep.csv and sweep.png")
     add = group(parser, "a grid of parameters around the smallest update (the default)")
     add("--vary I,J,...", "which parameters (default: 1,2)", type=values.indices)
@@ -122,14 +154,17 @@ _UPDATE = Command(
     "--targets FILE --out DIR",
     """\
   seep update model.mat --targets test.csv --out out
-  seep update --mass job.mas --stiffness job.sti --targets test.uff --pair mac --out out
-  seep update rotor.npz --damping '314.2*G' --targets aims.csv --out out --export mat
+  seep update --mass M.mtx --stiffness K.mtx --targets test.csv --out out
+  seep update model.mat --targets test.uff --match-shapes --out out
 
 a table of targets, with the mode numbers of `seep modes`:
   mode,frequency_hz,damping_ratio
   1,2.4,0.02
-  2,5.1,
-
+  2,5.1,""",
+    _update,
+    _update_conflicts,
+    first=("--sensors", "--nodes", "--match-shapes", "--keep-mass", "--export", "--force"),
+    details="""\
 special modes:
   An undamped mode stays so unless its target has a damping ratio. A rigid-body
   motion becomes a vibrating mode. A real root moves along the real axis; to
@@ -149,7 +184,6 @@ repeated modes:
   nearest that is orthogonal to the first in the mass. Without shapes, a note
   says where the shape taken is largest. Modes that differ by more than rounding
   are not combined.""",
-    _update,
 )
 _SWEEP = Command(
     "sweep",
@@ -157,8 +191,11 @@ _SWEEP = Command(
     "--targets FILE --out DIR",
     """\
   seep sweep model.mat --targets test.csv --out out --vary 1,2 --grid 101
-  seep sweep model.mat --targets test.csv --out out --frequency-error 0.5 --damping-error 20
-
+  seep sweep model.mat --targets test.csv --out out --frequency-error 0.5 --damping-error 20""",
+    _sweep,
+    _sweep_conflicts,
+    first=("--vary", "--grid", "--frequency-error", "--damping-error", "--samples", "--force"),
+    details="""\
 the candidates, 1,000,000 at most:
   Every point of a grid meets the targets exactly. In the block family, a real
   symmetric model has one parameter for each vibrating mode moved, in the order
@@ -168,7 +205,5 @@ the candidates, 1,000,000 at most:
   a ratio of 0.01 into about 0.008 to 0.012. Each set of targets gets its own
   smallest update, from one search that starts at the first minimum.
   With --metric energy, the columns norm_dM, ... are called energy_dM, ...""",
-    _sweep,
-    _sweep_conflicts,
 )
 COMMANDS = {each.name: each for each in (_MODES, _UPDATE, _SWEEP, calibrate_options.COMMAND)}

@@ -1,6 +1,6 @@
 """The groups of options that several subcommands share, and what makes a subcommand."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentError, ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,27 @@ _SERVES = {
     "deck": ("calculix", "dmig"),
     "first_id": ("calculix", "dmig", "abaqus"),
 }
+# For each option that names an input, what to do instead of giving it twice.
+_ONLY_ONCE = {
+    "mass": 'add matrices as "A+B"',
+    "damping": 'add matrices as "C+314.2*G"',
+    "stiffness": 'add matrices as "A+B"',
+    "parameters": "put all parameters in one table",
+    "sensors": "put all sensors in one map",
+    "nodes": "give the deck that includes the others",
+    "apply": "apply several updates in Python",
+}
+# The options that steer the search for the smallest update, which --match-shapes does not make.
+_OF_THE_SEARCH = (
+    "structure",
+    "metric",
+    "family",
+    "weights",
+    "constraint",
+    "margin",
+    "starts",
+    "max_steps",
+)
 
 
 class Command(NamedTuple):
@@ -25,6 +46,9 @@ class Command(NamedTuple):
         needs: its required options, for the usage line.
         add_options: adds all its options but those of the model.
         conflicts: the mistakes among its own options.
+        first: the options that a first run may need, besides the matrices and the required ones.
+            `--help` explains only these, and names the rest. If None, it explains all.
+        details: what `--help-all` adds below the options.
     """
 
     name: str
@@ -33,6 +57,20 @@ class Command(NamedTuple):
     examples: str
     add_options: Callable[[ArgumentParser], None]
     conflicts: Callable[[Namespace], Iterator[str]] = lambda _: iter(())
+    first: tuple[str, ...] | None = None
+    details: str = ""
+
+
+class _Store(Action):
+    """Stores a value, and records in `options.typed` each one that the user gave."""
+
+    def __call__(self, parser: Any, options: Namespace, value: Any, flag: Any = None) -> None:
+        values = vars(options).setdefault("typed", {}).setdefault(self.dest, [])
+        if value not in values:
+            values.append(value)
+        if len(values) > 1 and self.dest in _ONLY_ONCE:
+            raise ArgumentError(self, f"it was given twice; {_ONLY_ONCE[self.dest]}")
+        setattr(options, self.dest, value)
 
 
 def group(parser: ArgumentParser, title: str, description: str | None = None) -> Add:
@@ -47,7 +85,8 @@ def group(parser: ArgumentParser, title: str, description: str | None = None) ->
         flag, _, value = usage.partition(" ")
         if value:
             settings["metavar"] = value
-        options.add_argument(flag, help=help, **settings or {"action": "store_true"})
+        settings.setdefault("action", _Store if settings else "store_true")
+        options.add_argument(flag, help=help, **settings)
 
     return add
 
@@ -56,9 +95,9 @@ def add_model(parser: ArgumentParser) -> None:
     add = group(
         parser,
         "model",
-        "MATLAB, NumPy, Matrix Market, Harwell-Boeing, Abaqus, CalculiX, Nastran OP4\n"
-        "or DMIG, or delimited text. F is FILE, FILE:NAME, a NAME in MODEL, or a sum\n"
-        "such as 'C+314.2*G'. The ending :symmetric or :skew mirrors a lone triangle.",
+        "From MATLAB, NumPy, Matrix Market, Harwell-Boeing, Abaqus, CalculiX, Nastran\n"
+        "or delimited text. F is FILE, FILE:NAME, a NAME in MODEL, or a sum such as\n"
+        '"C+314.2*G". The ending :symmetric or :skew mirrors a lone triangle.',
     )
     add("model MODEL", "a file that holds the matrices by name", nargs="?")
     add("--mass F", "the mass matrix M")
@@ -77,12 +116,34 @@ def add_targets(parser: ArgumentParser) -> None:
     add = group(parser, "targets")
     add(
         "--targets FILE",
-        "the modes to aim for: CSV, TSV, xlsx (FILE:SHEET) or a universal file "
-        "(dataset 55 or 2414)",
+        "the modes to aim for: a table (CSV or xlsx) or a universal file; may be repeated",
         required=True,
+        action="append",
     )
-    add("--frequency-unit UNIT", "hz, khz, rad/s or rpm, if the file does not say")
+    add(
+        "--column KIND=NAME",
+        "which column holds the mode, frequency, damping or modal_mass: its heading, its number "
+        "from 1, or none; may be repeated",
+        type=values.column,
+        action="append",
+        default=[],
+    )
+    add("--frequency-unit UNIT", "hz, khz, mhz, ghz, rad/s or rpm, if the file does not say")
     add("--damping-unit UNIT", "ratio or percent, if the file does not say")
+    add(
+        "--model-units LENGTH,FORCE",
+        "the model's units, such as mm,N, for a test that states other ones",
+    )
+    add(
+        "--sensors MAP",
+        "a table that places the test's sensors: sensor, then node or x,y,z, then direction or "
+        "dx,dy,dz",
+    )
+    add(
+        "--nodes FILE",
+        "the coordinates of the model's nodes: an Abaqus, CalculiX or Nastran deck, a universal "
+        "file or a table",
+    )
     add(
         "--pair",
         "find each target's mode by its number, by its number among the flexible modes, or "
@@ -99,8 +160,14 @@ def add_targets(parser: ArgumentParser) -> None:
     add("--keep-damping", "ignore the targets' damping ratios")
 
 
-def add_update(parser: ArgumentParser) -> None:
+def add_update(parser: ArgumentParser, shapes: bool = True) -> Add:
+    """Add what chooses the update, and return the way to add to that group.
+
+    `shapes` says whether the subcommand can match measured shapes.
+    """
     add = group(parser, "update")
+    if shapes:
+        add("--match-shapes", "give the model the measured shapes too, not only the frequencies")
     add("--keep-mass", "leave M as it is; needs real mode shapes")
     add(
         "--structure NAME",
@@ -164,6 +231,7 @@ def add_update(parser: ArgumentParser) -> None:
         default=1000,
     )
     add("--no-cache", "neither read nor store compiled code")
+    return add
 
 
 def add_output(parser: ArgumentParser, files: str) -> Add:
@@ -218,6 +286,18 @@ def given(options: Namespace, *names: str) -> list[str]:
     return [f"--{name.replace('_', '-')}" for name in found]
 
 
+def typed(options: Namespace, *names: str) -> list[str]:
+    """The flags of those of these options that were given, and not left at their defaults."""
+    return given(options, *(name for name in names if name in getattr(options, "typed", ())))
+
+
+def overruled(options: Namespace) -> Iterator[str]:
+    """A warning for each option that was given several values, of which only the last counts."""
+    for name, given_values in getattr(options, "typed", {}).items():
+        if len(given_values) > 1:
+            yield f"{typed(options, name)[0]} was given more than once, and only the last counts."
+
+
 def conflicts(options: Namespace) -> Iterator[str]:
     """The mistakes among the shared options."""
     if options.model is None and len(given(options, "mass", "stiffness")) < 2:
@@ -231,3 +311,9 @@ def conflicts(options: Namespace) -> Iterator[str]:
             yield f"{given(options, name)[0]} needs --export {' or '.join(formats)}"
     if getattr(options, "dense", False) and options.bordered:
         yield "give either --dense or --bordered"
+    columns = getattr(options, "column", [])
+    if len(dict(columns)) < len(set(columns)):
+        yield "--column names two columns for one kind; give each kind once"
+    if getattr(options, "match_shapes", False):
+        for flag in (*given(options, "actuators"), *typed(options, *_OF_THE_SEARCH)):
+            yield f"{flag} steers the search for the smallest update, and --match-shapes makes none"

@@ -124,7 +124,8 @@ def _over_parameters(
     params[:, np.subtract(varied, 1)] = list(product(*axes.values()))
     columns = {f"parameter_{number}": params[:, number - 1] for number in varied}
     step(f"Sweeping {len(params):,} candidates", options.quiet)
-    subject = f"parameter{'s' * (len(varied) > 1)} {', '.join(map(str, varied))} of {len(centre)}"
+    noun = "parameters" if len(varied) > 1 else "parameter"
+    subject = f"{noun} {', '.join(map(str, varied))} of {len(centre)}"
     return Outcome(subject, sweep(problem, params), columns, axes if len(varied) <= 2 else None)
 
 

@@ -3,6 +3,7 @@
 import _thread
 import codecs
 import io
+import re
 import shlex
 import shutil
 import sys
@@ -21,7 +22,15 @@ _PLAIN = {
 }  # fmt: skip
 
 # The arguments whose flag has another name. In Python, `pair` holds eigenvectors, and has no flag.
-_FLAG_OF = {"by": "pair", "overwrite": "force", "supports": "keep_supports", "pair": ""}
+_FLAG_OF = {
+    "by": "pair",
+    "columns": "column",
+    "overwrite": "force",
+    "supports": "keep_supports",
+    "pair": "",
+}
+# The library takes these as shares.
+_IN_PERCENT = ("frequency_error", "shape_error")
 
 _shown: set[str] = set()
 
@@ -41,8 +50,34 @@ def as_flag(flags: Collection[str], name: str, value: object) -> str:
     flag = _FLAG_OF.get(name, name)
     if flag not in flags:
         return f"{as_keyword(name, value)} (in Python)"
-    words = [] if value is ... or isinstance(value, bool) else ["none" if value is None else value]
-    return shlex.join([f"--{flag.replace('_', '-')}", *map(str, words)])
+    spelled = f"--{flag.replace('_', '-')}"
+    if value is ... or isinstance(value, bool):
+        return spelled
+    if flag in _IN_PERCENT and isinstance(value, float):
+        return f"{spelled} {100 * value:.6g}"
+    if isinstance(value, dict):
+        pairs = (f"{key}={_word(entry)}" for key, entry in value.items())
+        return " ".join(shell_line([spelled, pair]) for pair in pairs)
+    return shell_line([spelled, _word(value)])
+
+
+def _word(value: object) -> str:
+    return "none" if value is None else str(value)
+
+
+def shell_line(words: Iterable[str]) -> str:
+    """Words as the user would type them in the shell of this system."""
+    quote = _quote_for_windows if sys.platform == "win32" else shlex.quote
+    return " ".join(map(quote, words))
+
+
+def _quote_for_windows(word: str) -> str:
+    """Double quotes, the only ones that both cmd.exe and PowerShell take."""
+    if re.fullmatch(r"[\w.:/\\+=-]+", word):
+        return word
+    # Backslashes stand for themselves, except before a quote, where they must be doubled.
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""')
+    return f'"{escaped}"'
 
 
 def tolerate_any_encoding() -> None:

@@ -15,7 +15,7 @@ def _bounded(convert: type, kind: str, low: float, high: float = math.inf) -> Ca
         with suppress(ValueError):
             if low <= (value := convert(text)) <= high:
                 return value
-        limits = f"from {low:,}" + (f" to {high:,.0f}" if high < 1e300 else "")
+        limits = f"from {low:,} to {high:,.0f}" if high < 1e300 else f"from {low:,}"
         raise ArgumentTypeError(f"{text!r} is not {kind} {limits}")
 
     return parse
@@ -47,6 +47,13 @@ def place(text: str) -> tuple[int, ...]:
 
 def places(text: str) -> list[tuple[int, ...]]:
     return [place(piece.strip()) for piece in text.split(",")]
+
+
+def column(text: str) -> tuple[str, str]:
+    kind, _, name = text.partition("=")
+    if not (kind.strip() and name.strip()):
+        raise ArgumentTypeError(f"{text!r} is not KIND=NAME, as in frequency=Fn")
+    return kind.strip().lower(), name.strip()
 
 
 def folder(text: str) -> Path:

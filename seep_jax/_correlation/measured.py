@@ -1,7 +1,6 @@
-"""The modes that a test measured, whatever file they came from, and the units they come in."""
+"""The modes that a test measured, whatever file they came from."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,12 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._errors import SeepError
 from .._model.labels import Labels, as_labels, row_name, rows_of
-from .._spelling import option
+from .geometry import Nodes
 
-HERTZ = {"hz": 1.0, "rad/s": 1 / (2 * math.pi), "khz": 1e3, "rpm": 1 / 60}
-RATIO = {"ratio": 1.0, "percent": 0.01}
-Units = dict[str, str | None]
-"""The units that the user gave for "frequency" and "damping", where a file states none."""
 # An oblique sensor is compared if the model's DOFs at its node span this much of its direction.
 SPANNED = 0.5
 # The fields of `Targets` whose last axis runs over the modes.
@@ -55,6 +50,8 @@ class Targets:
         names: The name of each row of `shapes`, or None. Where the file has only names, `positions`
             is None until `place_sensors` fills it.
         warnings: Those of `notes` that ask for a look at the file.
+        distances: From each sensor to its node, if `place_sensors` was given their coordinates, and
+            else None. It is NaN for a sensor without any.
 
     Example:
         >>> targets = sj.Targets(np.array([1]), np.array([2.4]), np.array([np.nan]))
@@ -76,6 +73,8 @@ class Targets:
     modal_mass: Float[np.ndarray, " m"] | None = None
     names: tuple[str, ...] | None = None
     warnings: tuple[str, ...] = ()
+    distances: Float[np.ndarray, " sensors"] | None = None
+    _nodes: Nodes | None = field(default=None, repr=False)
 
     def sensors(self, labels: ArrayLike) -> sp.csr_array:
         """Find the sensors in a model, as the matrix that `calibrate` takes for `sensors`.
@@ -97,6 +96,7 @@ class Targets:
             array([[0.5, 0.5, 0. ],
                    [0. , 0. , 1. ]])
         """
+        refuse_unplaced(self)
         if self.positions is None:
             raise SeepError("These targets have no mode shapes, so they have no sensors.")
         labels = as_labels(labels, np.size(labels) // 2)
@@ -107,6 +107,36 @@ class Targets:
                 f"{row_name(spanned.argmin(), self.positions)}. Correct it, or leave it out."
             )
         return matrix
+
+
+def refuse_unplaced(targets: Targets) -> None:
+    """Refuse sensors of which only the names are known."""
+    if targets.positions is None and targets.names is not None:
+        raise SeepError(
+            f"The test names its sensors (the first is '{targets.names[0]}'), and does not say "
+            "where they are. List them in a map with the columns sensor, node and direction, and "
+            "give that as --sensors, or in Python to `place_sensors`."
+        )
+
+
+def names_at(positions: Labels | None) -> tuple[str, ...]:
+    """The names of sensors that have only a node and a DOF, such as `12.3`."""
+    return () if positions is None else tuple(f"{node}.{dof}" for node, dof in positions)
+
+
+def directions_of(positions: Labels, directions: np.ndarray | None) -> Float[np.ndarray, "_ 6"]:
+    """Each sensor as a unit vector of three translations and three rotations; else zeros."""
+    components = positions[:, 1:] - 1
+    if directions is None:
+        return (components == np.arange(6)).astype(float)
+    return np.tile(directions, 2) * (components // 3 == np.arange(6) // 3)
+
+
+def readings_of(targets: Targets) -> Inexact[np.ndarray, "sensors m"]:
+    """The measured shapes, with NaN for each reading that is missing. Without any, it is empty."""
+    if targets.shapes is None:
+        return np.empty((0, len(targets.frequency_hz)))
+    return np.where(False if targets.missing is None else targets.missing, np.nan, targets.shapes)
 
 
 def of_modes(targets: Targets, chosen: np.ndarray) -> Targets:
@@ -141,29 +171,3 @@ def reading_matrix(
         for axis, cosine in enumerate(cosines)
     ]
     return sp.csr_array(sum(parts)), np.linalg.norm([part.sum(axis=1) for part in parts], axis=0)
-
-
-def check_mode(place: str, frequency: float, ratio: float) -> None:
-    """Refuse numbers that no vibrating mode has."""
-    if not 0 < frequency < math.inf:
-        raise SeepError(
-            f"{place}: the frequency is {frequency:g} Hz, but must be positive. Correct it, or "
-            "leave the mode out."
-        )
-    if abs(ratio) >= 1:
-        raise SeepError(
-            f"{place}: the damping ratio is {ratio:g}, but a mode that vibrates has less than 1. "
-            f"If it is in percent, say {option('damping_unit', 'percent')}."
-        )
-
-
-def distinct_numbers(places: list[str], modes: ArrayLike) -> np.ndarray:
-    """The mode numbers as an array. A mode that is listed twice is refused."""
-    numbers, seen = np.array(modes, int), dict[int, str]()
-    for place, mode in zip(places, numbers, strict=True):
-        if seen.setdefault(mode, place) != place:
-            raise SeepError(
-                f"{place}: mode {mode} is listed again (first in {seen[mode]}). Give each mode "
-                "once, with all its sensors; the members of a repeated pair have a number each."
-            )
-    return numbers

@@ -37,7 +37,8 @@ class Pairing:
         mac: `mac[i, j]` compares the shape measured for target i with mode j + 1, or None.
         notes: sentences that say what was assumed, followed by the `warnings`.
         warnings: reasons to doubt the pairs: a frequency that moves by more than 25 %, a poor MAC,
-            or a warning about the model's list of modes. Usually empty.
+            shapes that could not be used, or a warning about the targets or the model's list of
+            modes. Usually empty.
 
     Example:
         >>> model = sj.Model(np.eye(2), None, np.diag([200.0, 900.0]))
@@ -54,6 +55,7 @@ class Pairing:
     notes: tuple[str, ...]
     _pair: tuple[np.ndarray, np.ndarray] | None
     _sensors: Sensors | None
+    _shapes: np.ndarray
     warnings: tuple[str, ...] = ()
 
     @property
@@ -121,6 +123,9 @@ def pair_modes(
     usual = "mac" if targets.mode is None and targets.shapes is not None else "number"
     method = usual if by == "auto" else by
     sensors, notes = usable_sensors(model, targets, labels, required=method == "mac")
+    warnings = list(targets.warnings)
+    if sensors is None:  # Any note then says that shapes were measured, but could not be used.
+        warnings, notes = warnings + notes, []
     if not np.array_equal(given, labels):  # type: ignore[arg-type]
         notes.append(f"The labels {FROM_ZERO}")
     if method == "mac" and sensors is not None:
@@ -132,11 +137,11 @@ def pair_modes(
         columns = numbered(model, targets, skip_rigid=method == "flexible")
         modes = _candidates(model, targets if sensors else None, columns.max() + 1)
         if by == "auto":
-            _refuse_miscounted(model, modes, targets, columns)
+            _refuse_miscounted(model, modes, targets, columns, has_shapes=sensors is not None)
         if by == "auto" and sensors is not None:
             _refuse_contradiction(correlate(modes, sensors), columns, min_mac)
-    pair = agreement = None
-    warnings = [*modes.warnings, *_far_moves(modes, columns, targets)]
+    shapes, pair, agreement = modes.shapes, None, None
+    warnings += [*modes.warnings, *_far_moves(modes, columns, targets)]
     if sensors is not None:
         shapes = turned(model, modes, columns, sensors)
         agreement = sensors.mac(shapes)
@@ -153,14 +158,27 @@ def pair_modes(
     aim = _aims(pencil_of(model), change, targets.frequency_hz, ratios)
     notes += _check_kinds(pencil_of(model), numbers, change, aim)
     return Pairing(
-        method, numbers, change, aim, agreement, (*notes, *warnings), pair, sensors, tuple(warnings)
+        by=method,
+        mode=numbers,
+        change=change,
+        aim=aim,
+        mac=agreement,
+        notes=(*notes, *warnings),
+        warnings=tuple(warnings),
+        _pair=pair,
+        _sensors=sensors,
+        _shapes=shapes[:, columns],
     )
 
 
 def usable_sensors(
     model: Model, targets: Targets, labels: np.ndarray | None, required: bool
 ) -> tuple[Sensors | None, list[str]]:
-    """Locate the sensors of the measured shapes. Unless those are `required`, a note may do."""
+    """Locate the sensors of the measured shapes.
+
+    Unless those are `required`, shapes that cannot be used give None and a warning, not an error.
+    Otherwise the sentences are notes.
+    """
     if not required and targets.shapes is None:
         return None, []
     if not required and labels is None and targets.positions is not None:
@@ -212,7 +230,9 @@ def _candidates(model: Model, targets: Targets | None, least: int) -> Modes:
     return merged(model, modes)
 
 
-def _refuse_miscounted(model: Model, modes: Modes, targets: Targets, columns: np.ndarray) -> None:
+def _refuse_miscounted(
+    model: Model, modes: Modes, targets: Targets, columns: np.ndarray, has_shapes: bool
+) -> None:
     """A test of a free structure calls its first flexible mode 1, and the model calls it 7."""
     rigid = modes.eigenvalues[columns] == 0
     if not rigid.any():
@@ -221,11 +241,15 @@ def _refuse_miscounted(model: Model, modes: Modes, targets: Targets, columns: np
     first = model.modes(count + 1).frequency_hz[-1]
     suspect = np.flatnonzero(rigid & (targets.frequency_hz > first / 2))
     if first and len(suspect):
+        # Counting the flexible modes goes wrong if the test missed one, and the shapes do not.
+        if has_shapes:
+            cure = f"To go by the measured shapes, say {option('by', 'mac')}"
+        else:
+            cure = f"If the targets count flexible modes only, say {option('by', 'flexible')}"
         raise SeepError(
             f"Mode {columns[suspect[0]] + 1} of the model is a rigid-body motion, but its target "
             f"of {targets.frequency_hz[suspect[0]]:.6g} Hz looks like a flexible mode: the first "
-            f"is mode {count + 1}, at {first:.6g} Hz. If the targets count flexible modes only, "
-            f"say {option('by', 'flexible')}. To move the rigid-body motion, say "
+            f"is mode {count + 1}, at {first:.6g} Hz. {cure}. To move the rigid-body motion, say "
             f"{option('by', 'number')}."
         )
 

@@ -5,6 +5,7 @@ targets. `as_sensors` takes the first two, `sensors.locate` the third, and both 
 """
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -14,11 +15,31 @@ from numpy.typing import ArrayLike
 
 from .._errors import SeepError
 from .._model.inputs import as_numbers
+from .._model.labels import Labels
 from .._types import MatrixLike
+from .geometry import Nodes
 
 # A mode that moves the sensors by less than this share of its largest entry is not seen by them.
 # Files hold six or seven digits, so such a reading is no more than their rounding.
 UNSEEN = 1e-6
+
+
+class Layout(NamedTuple):
+    """Where the sensors are, if the targets gave their nodes.
+
+    Attributes:
+        positions: The node and the nearest DOF of each sensor.
+        directions: Each as a unit vector of its node's three translations and three rotations.
+        distances: From each sensor to its node; NaN if that is not known.
+        labels: Those of the model.
+        nodes: The coordinates of the model's nodes, if they are known.
+    """
+
+    positions: Labels
+    directions: Float[np.ndarray, "sensors 6"]
+    distances: Float[np.ndarray, " sensors"]
+    labels: Labels
+    nodes: Nodes | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +54,7 @@ class Sensors:
         errors: The standard deviation of each reading, as a share of the length of its shape. It
             is NaN where none was stated.
         notes: Sentences that say what was assumed.
+        layout: Where they are, or None if they were given as rows or as a matrix.
     """
 
     matrix: sp.csr_array
@@ -40,7 +62,11 @@ class Sensors:
     shapes: Inexact[np.ndarray, "sensors m"]
     errors: Float[np.ndarray, "sensors m"]
     notes: tuple[str, ...] = ()
-    positions: np.ndarray | None = None
+    layout: Layout | None = None
+
+    @property
+    def positions(self) -> Labels | None:
+        return self.layout and self.layout.positions  # type: ignore[return-value]
 
     def mac(self, motions: Inexact[np.ndarray, "n k"]) -> Float[np.ndarray, "m k"]:
         """The MAC of each measured shape with each motion, over its readings; NaN without any."""
@@ -86,7 +112,7 @@ def as_errors(name: str, given: ArrayLike, present: Bool[np.ndarray, "*sensors m
     `given` is one number, one for each mode, a column with one for each sensor, or one for each
     entry.
     """
-    errors = _with_gaps(name, given)
+    errors = with_gaps(name, given)
     fits = errors.shape in ((), present.shape[-1:], present.shape, (*present.shape[:-1], 1))
     if not fits or np.iscomplexobj(errors) or (present & ~(errors > 0)).any():
         forms = f"one for each of the {present.shape[-1]} modes"
@@ -97,7 +123,7 @@ def as_errors(name: str, given: ArrayLike, present: Bool[np.ndarray, "*sensors m
 
 
 def _as_matrix(sensors: MatrixLike, size: int) -> sp.csr_array:
-    given = sensors if sp.issparse(sensors) else as_numbers("sensors", sensors)
+    given: Any = sensors if sp.issparse(sensors) else as_numbers("sensors", sensors)
     if sp.issparse(given) or given.shape[1:] == (size,):
         matrix = sp.csr_array(given)
         if matrix.shape[1:] != (size,) or np.iscomplexobj(as_numbers("sensors", matrix.data)):
@@ -112,7 +138,7 @@ def _as_matrix(sensors: MatrixLike, size: int) -> sp.csr_array:
 
 
 def _as_readings(given: ArrayLike, sensors: int, count: int) -> np.ndarray:
-    shapes = _with_gaps("shapes", given)
+    shapes = with_gaps("shapes", given)
     if shapes.shape != (sensors, count) and (shapes.shape, count) != ((sensors,), 1):
         raise SeepError(
             f"`shapes` has the shape {shapes.shape}, but must be ({sensors}, {count}): a row for "
@@ -132,7 +158,7 @@ def _as_readings(given: ArrayLike, sensors: int, count: int) -> np.ndarray:
     return np.where(measured, shapes, np.nan)
 
 
-def _with_gaps(name: str, given: ArrayLike) -> np.ndarray:
+def with_gaps(name: str, given: ArrayLike) -> np.ndarray:
     """Finite numbers, and NaN for those that are NaN or masked."""
     try:
         numbers = np.ma.filled(np.ma.asarray(given) * 1.0, np.nan)
@@ -140,3 +166,6 @@ def _with_gaps(name: str, given: ArrayLike) -> np.ndarray:
     except (TypeError, ValueError):
         return as_numbers(name, given)
     return np.where(gaps, np.nan, as_numbers(name, np.where(gaps, 0, numbers)))
+
+
+_with_gaps = with_gaps

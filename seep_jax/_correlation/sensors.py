@@ -13,8 +13,16 @@ from .._modes.modal import Modes
 from .._modes.model import Model, spectrum_of
 from .._spelling import option
 from .assignment import least_cost_pairs
-from .measured import SPANNED, Targets, reading_matrix
-from .readings import UNSEEN, Sensors
+from .measured import (
+    SPANNED,
+    Targets,
+    directions_of,
+    names_at,
+    reading_matrix,
+    readings_of,
+    refuse_unplaced,
+)
+from .readings import UNSEEN, Layout, Sensors
 
 # Two MAC values this close do not tell two modes apart.
 TIE = 0.05
@@ -35,11 +43,7 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
             "'shape 12.3' for node 12, DOF 3."
         )
     positions, directions, notes = targets.positions, targets.directions, []
-    if positions is None and targets.names is not None:
-        raise SeepError(
-            f"The test names its sensors (the first is '{targets.names[0]}'), and does not say "
-            "where they are. Give a map of them."
-        )
+    refuse_unplaced(targets)
     if positions is None:
         if len(targets.shapes) != size:
             raise SeepError(
@@ -73,8 +77,7 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
             f"{(~found).sum()} of the {len(nodes)} sensors are not among the model's unknowns and "
             f"were left out (the first is {row_name(found.argmin(), positions)})."
         )
-    missing = False if targets.missing is None else targets.missing
-    shapes = np.where(missing, np.nan, targets.shapes)[found]
+    shapes = readings_of(targets)[found]
     # A MAC needs two readings, and a motion in them.
     shapes[:, (np.isfinite(shapes).sum(axis=0) < 2) | ~np.nan_to_num(shapes).any(axis=0)] = np.nan
     if np.isnan(shapes).all():
@@ -85,14 +88,14 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
         )
     errors = np.nan if targets.shape_error is None else targets.shape_error
     errors = np.broadcast_to(errors, targets.shapes.shape)
-    names = np.array(targets.names or [f"{node}.{dof}" for node, dof in positions])
+    names = np.array(targets.names or names_at(positions))
+    distances = np.broadcast_to(
+        np.nan if targets.distances is None else targets.distances, len(names)
+    )
+    along = directions_of(positions, directions)
+    layout = Layout(positions[found], along[found], distances[found], labels, targets._nodes)
     return Sensors(
-        matrix[found],
-        tuple(names[found].tolist()),
-        shapes,
-        errors[found],
-        tuple(notes),
-        positions[found],
+        matrix[found], tuple(names[found].tolist()), shapes, errors[found], tuple(notes), layout
     )
 
 

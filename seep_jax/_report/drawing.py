@@ -7,20 +7,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from .._errors import SeepError
 from .receptance import Receptances
 
 # From the palette of Okabe and Ito, which survives colour blindness and grey print.
 BEFORE, AFTER, KEPT, INK = "#d55e00", "#0072b2", "#8a949e", "#1f2933"
+PALE = "#e4e7eb"
+# More parameters than this share the height of so many rows, and only some are named.
+_MAX_ROWS = 30
 
 
 def canvas(ax: Axes | None, size: tuple[float, float] = (4.8, 3.4)) -> Axes:
     """The user's axes, or those of a new figure that pyplot knows nothing of."""
     ax = ax or Figure(size, layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="#e4e7eb", linewidth=0.6)
+    ax.grid(color=PALE, linewidth=0.6)
     ax.set_axisbelow(True)
     ax.tick_params(labelsize=9)
     return ax
@@ -61,6 +64,46 @@ def name_ticks(axis: Axis, names: Sequence[str], most: int) -> None:
     axis.set_ticks(range(0, len(names), stride), names[::stride], parse_math=False)
 
 
+def named_rows(names: Sequence[str]) -> Axes:
+    """Axes with a row for each parameter, the first on top."""
+    ax = canvas(None, (4.8, max(2.4, 1.2 + 0.24 * min(len(names), _MAX_ROWS))))
+    short = [name if len(name) <= 22 else f"{name[:21]}…" for name in names]
+    name_ticks(ax.yaxis, short, _MAX_ROWS)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    return ax
+
+
+def between_bounds(
+    names: Sequence[str],
+    bounds: np.ndarray,
+    values: np.ndarray,
+    spread: np.ndarray | None = None,
+    others: Sequence[np.ndarray] = (),
+) -> Figure:
+    """Each parameter between its bounds. `spread` has the two ends of the error bars."""
+    ax, rows = named_rows(names), np.arange(len(names))
+    lower, upper = bounds.T
+    # Factors near 1 and springs in N/m cannot share an axis.
+    mixed = abs(bounds).max() > 10 * (upper - lower).min()
+    origin, unit = (lower, upper - lower) if mixed else (0, 1)
+
+    def placed(values: np.ndarray | float) -> np.ndarray:
+        return (np.clip(values, lower, upper) - origin) / unit
+
+    ax.barh(rows, (upper - lower) / unit, 0.6, placed(lower), color=PALE)
+    ax.plot(placed(0.0), rows, "|", color=BEFORE, ms=12, mew=1.5, label="before")
+    if spread is not None:
+        ax.hlines(rows, placed(spread[0]), placed(spread[1]), AFTER, lw=2)
+    ax.plot(placed(values), rows, "o", color=AFTER, ms=5, label="after")
+    for index, other in enumerate(others):
+        ax.plot(placed(other), rows, "x", color=INK, label="" if index else "other minima")
+    ax.use_sticky_edges = False
+    ax.grid(False, axis="y")
+    if mixed:
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return finished(ax, "place between the bounds" if mixed else "change", "")
+
+
 def response(ax: Axes | None, curves: Receptances, column: int, name: str) -> Figure:
     """One driving-point receptance, before and after."""
     ax = canvas(ax, (9.6, 3.3))
@@ -77,24 +120,29 @@ def response(ax: Axes | None, curves: Receptances, column: int, name: str) -> Fi
 
 
 def mac_matrix(
-    ax: Axes | None, table: np.ndarray, rows: Sequence[str], columns: Sequence[str]
+    ax: Axes | None,
+    table: np.ndarray,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    name: str = "MAC",
 ) -> Axes:
-    """MAC values as shaded cells, with their numbers where there is room."""
+    """Values from 0 to 1 as shaded cells, with their numbers where there is room. NaN is blank."""
     ax = canvas(ax)
     ax.grid(False)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
     x, y = (np.arange(length + 1) - 0.5 for length in table.shape[::-1])
-    gap = 1.5 if max(table.shape) <= 30 else 0
-    cells = ax.pcolormesh(x, y, table, cmap="Blues", vmin=0, vmax=1, edgecolors="white", lw=gap)
+    # More cells than this are too small for a gap, and make a smaller file as pixels.
+    look: dict[str, Any] = {"lw": 1.5} if max(table.shape) <= 30 else {"lw": 0, "rasterized": True}
+    cells = ax.pcolormesh(x, y, table, cmap="Blues", vmin=0, vmax=1, edgecolors="white", **look)
     ax.invert_yaxis()
     name_ticks(ax.xaxis, columns, 12)
     name_ticks(ax.yaxis, rows, 14)
     if max(table.shape) > 10:
-        ax.figure.colorbar(cells, ax=ax, label="MAC")
+        ax.figure.colorbar(cells, ax=ax, label=name)
         return ax
     for (row, column), value in np.ndenumerate(table):
-        ax.text(column, row, f"{value:.2f}", ha="center", va="center",
+        ax.text(column, row, "" if np.isnan(value) else f"{value:.2f}", ha="center", va="center",
                 color="white" if value > 0.6 else INK,
                 fontsize=10 if max(table.shape) < 7 else 7.5)  # fmt: skip
     return ax

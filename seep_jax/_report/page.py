@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from .._core.structure import structure_named
+from .._correlation.orthogonality import MAX_SENSORS
 from .._correlation.pairing import Pairing
 from .._embed.result import Embedding
 from .._model.labels import row_name
-from . import drawing, plots, receptance, wording
+from . import drawing, plots, receptance, shape_plots, wording
 from .summary import Summary
 from .template import render_page
 
@@ -34,6 +36,7 @@ def render(
             "modes": _modes(summary),
             "ratios": _ratios(summary),
             "plots": _plots(result, pairing),
+            "test": _test(summary, result, pairing),
             "responses": _responses(result, labels, rows),
             "star": "ᴴ" if structure_named(summary["structure"]).conjugating else "ᵀ",
         }
@@ -117,10 +120,40 @@ def _plots(result: Embedding, pairing: Pairing | None) -> Values:
     return {
         "eigenvalues": plots.eigenvalues(result),
         "mac": plots.mac(result, pairing) if len(result.aim) > 1 else None,
-        "measured_mac": plots.measured_mac(pairing) if pairing and pairing._sensors else None,
         "drift": plots.drift(result) if len(result.kept) else None,
         "convergence": plots.convergence(result) if len(result.history) > 1 else None,
     }
+
+
+def _test(summary: Summary, result: Embedding, pairing: Pairing | None) -> Values | None:
+    """The comparison with the measured shapes, if there are any."""
+    if pairing is None or pairing._sensors is None:
+        return None
+    hertz = [f"{mode['aimed']['frequency_hz']:.4g}" for mode in summary["modes"]]
+    numbers = wording.mode_names(summary)[1]
+
+    def matrix(table: list[list[float | None]], name: str) -> Figure:
+        ax = drawing.mac_matrix(None, np.array(table, float), hertz, numbers, name)
+        return drawing.finished(ax, "mode of the model", "measured mode [Hz]", legend=False)
+
+    mac, orthogonality = (summary["correlation"][name] for name in ("mac", "cross_orthogonality"))
+    titles = [f"mode {number}, {text} Hz" for number, text in zip(numbers, hertz, strict=True)]
+    return {
+        "mac": [plots.measured_mac(pairing), matrix(mac["after"], "MAC")],
+        "orthogonality": [matrix(table, "cosine") for table in (orthogonality or {}).values()],
+        "max_sensors": MAX_SENSORS,
+        "shapes": shape_plots.shapes_over_model(
+            pairing._sensors, pairing._shapes, result.shapes, titles
+        ),
+        "sensors": [
+            [each["name"], each["node"], each["dof"], _distance_text(each["distance"])]
+            for each in summary["sensors"] or ()
+        ],
+    }
+
+
+def _distance_text(distance: float | None) -> str:
+    return "–" if distance is None else f"{distance:.3g}"
 
 
 def _responses(
@@ -139,11 +172,3 @@ def _responses(
         "converged": curves.error <= receptance.TOLERANCE,
         "undamped": (abs(known.real) < 1e-9 * abs(known)).any(),
     }
-
-
-def __getattr__(name: str) -> Any:
-    if name != "write_report":
-        raise AttributeError(name)
-    from .write import write_report
-
-    return write_report

@@ -82,7 +82,8 @@ def receptances(result: Embedding, rows: Sequence[int]) -> Receptances:
             errors = _change(
                 fine, _evaluate(reduced[..., :coarse, :coarse], V[rows, :coarse], probes)
             )
-            errors *= V.shape[1] < size
+            if V.shape[1] >= size:  # The basis is complete, so the curves are exact.
+                errors = np.zeros_like(errors)
             centre = probes[errors.argmax()]
             if errors.max() <= TOLERANCE or V.shape[1] >= MAX_BASIS:
                 break

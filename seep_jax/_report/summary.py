@@ -15,6 +15,7 @@ from .._errors import SeepError
 from .._model.pencil import Pencil
 from .._modes.modal import to_modal
 from .._modes.model import pencil_of
+from .agreement import Agreement, agreement_of, lost_shapes
 
 if TYPE_CHECKING:
     from .._correlation.pairing import Pairing
@@ -24,6 +25,21 @@ FORMAT_VERSION = 1
 Summary = dict[str, Any]
 # What is given for each moved mode, as new over old.
 RATIOS = ("modal_mass", "peak_height", "sensitivity")
+
+
+def heading(format_version: int, inputs: Mapping[str, object]) -> Summary:
+    """The entries with which the summary of every kind of result begins."""
+    return {
+        "format_version": format_version,
+        "seep_jax_version": __version__,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "inputs": {str(name): str(value) for name, value in inputs.items()},
+    }
+
+
+def plain(numbers: np.ndarray | None) -> Any:
+    """Numbers for strict JSON, which has null in place of NaN and infinity."""
+    return None if numbers is None else np.ma.masked_invalid(numbers).tolist()
 
 
 def describe_eigenvalue(value: complex) -> Summary:
@@ -49,11 +65,11 @@ def summarize(
     with np.errstate(all="ignore"):
         relative = result.norms / [_norm(pencil, which) for which in range(3)]
     notes = [*notes, *(pairing.notes if pairing else ()), *_remarks(result, pairing), *result.notes]
-    return {
-        "format_version": FORMAT_VERSION,
-        "seep_jax_version": __version__,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "inputs": {str(name): str(value) for name, value in (inputs or {}).items()},
+    warnings = [*(pairing.warnings if pairing else ()), *result.warnings]
+    agreement = agreement_of(result, pairing)
+    if pairing and agreement:
+        warnings += lost_shapes(result, pairing, agreement)
+    return heading(FORMAT_VERSION, inputs or {}) | {
         "unknowns": pencil.size,
         "rank": result._L.shape[1],
         "structure": result.structure,
@@ -61,25 +77,31 @@ def summarize(
         "constraint": result.constraint,
         "metric": result.metric,
         "paired_by": pairing and pairing.by,
-        "modes": _modes(result, pairing),
+        "modes": _modes(result, pairing, agreement),
+        "correlation": _correlation(agreement),
+        "sensors": _sensors(pairing),
+        "shape_error": result.shape_error,
         "kept": [
             {**describe_eigenvalue(value), "drift": float(drift)}
             for value, drift in zip(result.kept, result.drift, strict=True)
         ],
-        "norms": _by_matrix("MDK", result.norms),
-        "relative_norms": _by_matrix("MDK", relative),
-        "relative_change": _by_matrix("MDK", result.relative_change),
+        "norms": _by_name("MDK", result.norms),
+        "relative_norms": _by_name("MDK", relative),
+        "relative_change": _by_name("MDK", result.relative_change),
         "weighted_norm": result.value,
-        "margins": _by_matrix("MK", result.margins),
+        "margins": _by_name("MK", result.margins),
+        "change_range": _change_range(result),
+        "total_mass": None if result.total_mass is None else _by_name("xyz", result.total_mass),
         "residuals": {"aimed": result.aimed_residual, "kept": result.kept_residual},
         "minimizer": {
             "parameters": len(result.params),
             "steps": len(result.history),
             "converged": result.converged,
+            "proved": bool(result.proved),
         },
         "actuators": _actuators(result),
-        "notes": list(dict.fromkeys(notes)),
-        "warnings": list(dict.fromkeys([*(pairing.warnings if pairing else ()), *result.warnings])),
+        "notes": list(dict.fromkeys([*notes, *warnings])),
+        "warnings": list(dict.fromkeys(warnings)),
     }
 
 
@@ -108,15 +130,16 @@ def _remarks(result: "Embedding", pairing: "Pairing | None") -> Iterator[str]:
             )
 
 
-def _modes(result: "Embedding", pairing: "Pairing | None") -> list[Summary]:
+def _modes(
+    result: "Embedding", pairing: "Pairing | None", agreement: Agreement | None
+) -> list[Summary]:
     modes = []
     for entry, (old, aim, new) in enumerate(
         zip(result.change, result.aim, result.achieved, strict=True)
     ):
         measured = None
-        if pairing and pairing._sensors and pairing.mac is not None:
-            after = pairing._sensors.mac(result.shapes)[entry, entry]
-            before = pairing.mac[entry, pairing.mode[entry] - 1]
+        if agreement:
+            before, after = (table[entry, entry] for table in agreement.mac)
             measured = None if np.isnan(after) else {"before": before, "after": after}
         modes.append(
             {
@@ -131,6 +154,33 @@ def _modes(result: "Embedding", pairing: "Pairing | None") -> list[Summary]:
             }
         )
     return modes
+
+
+def _correlation(agreement: Agreement | None) -> Summary | None:
+    if agreement is None:
+        return None
+    return {
+        name: tables and {"before": plain(tables[0]), "after": plain(tables[1])}
+        for name, tables in agreement._asdict().items()
+    }
+
+
+def _sensors(pairing: "Pairing | None") -> list[Summary] | None:
+    """Where the sensors went, if a map gave coordinates for any of them."""
+    sensors = pairing._sensors if pairing else None
+    if sensors is None or sensors.layout is None or np.isnan(sensors.layout.distances).all():
+        return None
+    rows = zip(sensors.layout.positions.tolist(), plain(sensors.layout.distances), strict=True)
+    return [
+        {"name": name, "node": node, "dof": dof, "distance": distance}
+        for name, ((node, dof), distance) in zip(sensors.names, rows, strict=True)
+    ]
+
+
+def _change_range(result: "Embedding") -> Summary | None:
+    if result.change_range is None:
+        return None
+    return dict(zip("MK", plain(result.change_range), strict=True))
 
 
 def _actuators(result: "Embedding") -> list[Summary] | None:
@@ -150,7 +200,7 @@ def _entry(values: np.ndarray | None, index: int) -> float | None:
     return float(values[index]) if values is not None and math.isfinite(values[index]) else None
 
 
-def _by_matrix(names: str, values: np.ndarray) -> dict[str, float | None]:
+def _by_name(names: str, values: np.ndarray) -> dict[str, float | None]:
     return {name: _entry(values, index) for index, name in enumerate(names)}
 
 

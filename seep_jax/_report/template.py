@@ -7,6 +7,7 @@ of `wording` can be called as `wording.counted(3, "mode")`.
 
 import base64
 import io
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,10 @@ def render_page(name: str, values: Callable[[], Mapping[str, Any]]) -> bytes:
     )
     environment.globals["wording"] = wording
     environment.filters |= {"image_url": _image_url, "sources": _sources}
-    with matplotlib.style.context("default"):
+    # The plots keep their text as text, so the browser draws it, in whichever font has the letters.
+    # That Matplotlib's own font lacks them, as it does Chinese ones, then does no harm.
+    with matplotlib.style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
         page = environment.get_template(name).render(values())
     return page.encode("utf-8", "replace")  # File names can be any bytes.
 
@@ -49,9 +53,8 @@ def _image_url(plot: Figure) -> str:
         engine.execute(plot)
         plot.set_layout_engine(None)
     buffer = io.BytesIO()
-    plot.savefig(
-        buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    )
+    blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    plot.savefig(buffer, format="svg", metadata=blank, dpi=200)  # Dense dots are kept as pixels.
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 

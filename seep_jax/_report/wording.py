@@ -1,5 +1,7 @@
 """The sentences and tables that the terminal and the report share."""
 
+import numpy as np
+
 from .summary import RATIOS, Summary
 
 Table = tuple[list[str], list[list[str]]]
@@ -10,8 +12,10 @@ _CHOICES = {
     "mac": "by the MAC of the measured shapes",
     "definite": "M and K stay positive (semi)definite where they are",
     "psd": "ΔM and ΔK are positive semidefinite",
+    "passive": "M, D and K stay positive (semi)definite where they are",
     "block": "block: each mode moves on its own",
     "full": "full: the moved modes may mix",
+    "shapes": "shapes: the measured shapes replace the model's",
     "frobenius": "Frobenius metric",
     "energy": "energy metric",
     "general": "none",
@@ -24,15 +28,21 @@ def choice_text(value: str | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def matches_shapes(summary: Summary) -> bool:
+    """Whether the update is one of `match_shapes`, which makes no search for the smallest."""
+    return summary["family"] == "shapes"
 
 
 def headline(summary: Summary) -> str:
     """What was done, in one sentence."""
     actuators = summary["actuators"]
     means = f"by an update of rank {summary['rank']}"
+    verb = "Matched the frequencies and shapes of" if matches_shapes(summary) else "Moved"
     return (
-        f"Moved {counted(len(summary['modes']), 'mode')} of a {summary['structure']} model with "
+        f"{verb} {counted(len(summary['modes']), 'mode')} of a {summary['structure']} model with "
         f"{counted(summary['unknowns'], 'unknown')}, "
         f"{'through ' + counted(len(actuators), 'actuator') if actuators else means}."
     )
@@ -84,7 +94,7 @@ def mode_table(summary: Summary) -> Table:
             ["", *achieved, "", f"{mode['mac']:.4f}", after],
         ]
     header = [noun, "", "frequency [Hz]", "damping [%]", "shift [%]", "MAC with old"]
-    return [*header, "with test" * has_shapes(summary)], rows
+    return [*header, "with test" if has_shapes(summary) else ""], rows
 
 
 def relative_size(summary: Summary, name: str) -> str:
@@ -100,7 +110,7 @@ def relative_size(summary: Summary, name: str) -> str:
 def ratio_columns(summary: Summary) -> dict[str, list[str]]:
     """New over old, for each moved mode. Figures that apply to none are left out."""
     columns = {name: [mode[name] for mode in summary["modes"]] for name in RATIOS}
-    if not summary["norms"]["M"]:
+    if not summary["norms"]["M"] or np.allclose(np.array(columns["modal_mass"], float), 1):
         del columns["modal_mass"]
     if all(damping_text(mode["old"]) == "0" for mode in summary["modes"]):
         del columns["peak_height"]  # The old peaks were infinite.
@@ -118,12 +128,57 @@ def margin_text(summary: Summary, name: str) -> str:
 
 def search_text(summary: Summary) -> str:
     search = summary["minimizer"]
+    if matches_shapes(summary):
+        return "not needed: the shapes determine the update"
     if not search["parameters"]:
         return "not needed: only one update of this family meets the targets"
+    if search["proved"]:
+        return "proved: no update of this family is smaller"
     ending = "converged" if search["converged"] else "stopped short of a minimum"
     return (
         f"{ending} after {counted(search['steps'], 'step')} over "
         f"{counted(search['parameters'], 'parameter')}"
+    )
+
+
+def total_mass_text(summary: Summary) -> str | None:
+    """The change of the total mass in each direction that has one, unless M was kept."""
+    ratios = {axis: ratio for axis, ratio in (summary["total_mass"] or {}).items() if ratio}
+    if not ratios or not summary["norms"]["M"]:
+        return None
+    return ", ".join(
+        f"{round(100 * (ratio - 1), 2) + 0.0:+.2f} % in {axis}" for axis, ratio in ratios.items()
+    )
+
+
+def range_text(summary: Summary) -> str | None:
+    """The least and the largest factor by which the mass or the stiffness of a motion changed."""
+    ranges = summary["change_range"] or {}
+    texts = [
+        f"{name} ×{ends[0]:.3g} to ×{ends[1]:.3g}" for name, ends in ranges.items() if all(ends)
+    ]
+    return ", ".join(texts) or None
+
+
+def noise_text(summary: Summary) -> str | None:
+    """The error of a reading, if it was estimated."""
+    error = summary["shape_error"]
+    return None if error is None else f"{100 * error:.2g} % of a shape's length, estimated"
+
+
+def orthogonality_text(summary: Summary) -> str | None:
+    """The two figures by which a cross-orthogonality is judged, before and after."""
+    tables = (summary["correlation"] or {}).get("cross_orthogonality")
+    if not tables:
+        return None
+    both = np.ma.masked_invalid(np.array([tables["before"], tables["after"]], float))
+    own = np.eye(both.shape[1], dtype=bool)
+    figures = {"least diagonal": both[:, own].min(axis=1)}
+    if len(own) > 1:
+        figures["largest other"] = both[:, ~own].max(axis=1)
+    return "; ".join(
+        "{} from {:.3f} to {:.3f}".format(name, *pair.filled(np.nan))
+        for name, pair in figures.items()
     )
 
 
@@ -145,13 +200,18 @@ def facts(summary: Summary) -> dict[str, str]:
         f"‖Δ{name}‖": f"{norm:.6g} ({relative_size(summary, name)}{metric if norm else ''})"
         for name, norm in summary["norms"].items()
     }
-    return {
+    texts = {
         "targets": f"relative error {worst_error(summary)}",
         "kept modes": f"relative drift {worst_drift(summary)} ({len(kept)} nearby checked)"
         if kept
         else "no flexible one to check",
         **norms,
         **{name: ", ".join(cells) for name, cells in ratio_columns(summary).items()},
+        "total mass": total_mass_text(summary),
         "margins": ", ".join(f"{name} {margin_text(summary, name)}" for name in "MK"),
-        "minimiser": search_text(summary),
+        "any motion": range_text(summary),
+        "noise": noise_text(summary),
+        "cross-orth.": orthogonality_text(summary),
+        "minimiser": None if matches_shapes(summary) else search_text(summary),
     }
+    return {name: text for name, text in texts.items() if text}

@@ -1,6 +1,8 @@
 """The command as a whole: usage, exit codes, what it imports, and odd terminals."""
 
+import json
 import os
+import re
 import signal
 import time
 from importlib.metadata import version
@@ -59,6 +61,11 @@ def test_help_is_plain_ascii(seep, command):
         (f"{UPDATE} --actuators 1,,2", "NODE.DOF"),
         (f"{UPDATE} --actuators 1 --structure symmetric", "leave --structure out"),
         (f"{UPDATE} --response tip", "NODE.DOF"),
+        (f"{UPDATE} --stiffness K --stiffness G", "twice"),
+        (f"{UPDATE} --column frequency", "KIND=NAME"),
+        (f"{UPDATE} --column mode=a --column mode=b", "once"),
+        (f"{UPDATE} --match-shapes --family block", "--family"),
+        (f"{UPDATE} --shape-error 1", "--match-shapes"),
         (f"{SWEEP} --grid 5 --frequency-error 1", "give one of them"),
         (f"{SWEEP} --samples 5", "needs --frequency-error"),
     ],
@@ -136,6 +143,8 @@ def test_an_ascii_terminal_gets_the_letters_spelled_out(python):
         (("by", "mac"), "by='mac'", "--pair mac"),
         (("constraint", None), "constraint=None", "--constraint none"),
         (("stiffness", "2*K"), "stiffness='2*K'", "--stiffness '2*K'"),
+        (("shape_error", 0.015), "shape_error=0.015", "--shape-error 1.5"),
+        (("columns", {"mode": None}), "columns={'mode': None}", "--column mode=none"),
         (("change",), "`change`", "the table of targets"),
         (("pair",), "`pair`", "`pair` (in Python)"),
         (("objective",), "`objective`", "`objective` (in Python)"),
@@ -145,6 +154,28 @@ def test_each_front_end_spells_an_option_in_its_own_way(named, python, shell):
     with speaking(vars(parse(UPDATE.split()))):
         assert option(*named) == shell
     assert option(*named) == python
+
+
+def test_on_windows_advice_is_in_double_quotes(monkeypatch):
+    with speaking(vars(parse(UPDATE.split()))), monkeypatch.context() as patch:
+        patch.setattr("sys.platform", "win32")
+        assert option("columns", {"frequency": "f (Hz)"}) == '--column "frequency=f (Hz)"'
+        assert option("deck", "C:\\jobs\\a.inp") == "--deck C:\\jobs\\a.inp"
+        assert option("out", "my jobs\\") == '--out "my jobs\\\\"'
+
+
+def test_the_short_help_names_every_option_that_the_long_one_explains(seep):
+    short, full = (seep(f"update {flag}").out for flag in ("--help", "--help-all"))
+    assert set(re.findall(r"--[a-z-]+", short)) == set(
+        re.findall(r"(?m)(?<=^  )--[a-z-]+", full)
+    ) | {"--help", "--quiet"}
+    assert short.count("\n") < full.count("\n") / 2
+
+
+def test_a_setting_that_is_given_twice_gets_a_warning(seep):
+    run = seep("modes model.npz --count 5 --count 2 --json")
+    assert len(json.loads(run.out)["modes"]) == 2
+    assert "warning: --count" in run.err
 
 
 def test_the_librarys_advice_names_flags():

@@ -151,3 +151,12 @@ def test_warnings_and_the_mac_with_the_test_reach_every_output(seep):
     assert second is None
     assert "with test" in run.out
     assert f"{first['before']:.4f}" in run.out
+
+
+def test_several_files_of_targets_are_joined_and_a_column_can_be_named(seep):
+    for mode, hertz in ((1, 1.7), (2, 3.6)):
+        Path(f"{mode}.csv").write_text(f"mode,a,b\n{mode},9,{hertz}\n")
+    line = "update model.npz --targets 1.csv --targets 2.csv --out out --json"
+    run = seep(f"{line} --column frequency=b --frequency-unit hz")
+    achieved = [mode["achieved"]["frequency_hz"] for mode in json.loads(run.out)["modes"]]
+    assert achieved == pytest.approx([1.7, 3.6])

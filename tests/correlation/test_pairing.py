@@ -68,6 +68,9 @@ def test_a_test_of_a_free_structure_counts_flexible_modes():
     assert sj.pair_modes(model, wanted, by="flexible").mode.tolist() == [4, 3]
     assert sj.pair_modes(model, targets([140, 52]), by="flexible").mode.tolist() == [4, 3]
     assert sj.pair_modes(model, wanted, by="number").change.tolist() == [0, 0]
+    shaped = targets([140], mode=[1], shapes=model.modes(4).shapes[:, 3:].real)
+    with pytest.raises(sj.SeepError, match="by='mac'"):
+        sj.pair_modes(model, shaped)
     suspended = sj.pair_modes(model, targets([1.0], mode=[1]))
     assert suspended.aim.tolist() == [2j * np.pi]
     assert "ties to ground" in suspended.notes[-1]

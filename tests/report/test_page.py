@@ -25,7 +25,8 @@ class Page(HTMLParser):
         self.tags.append((name, dict(attributes)))
 
     def handle_data(self, text):
-        self.texts += [text] * bool(text.strip())
+        if text.strip():
+            self.texts.append(" ".join(text.split()))
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +51,10 @@ def test_the_report_has_its_figures_and_says_what_the_update_is(page):
     assert [image["alt"] for image in page.images] == [
         "Eigenvalues",
         "Old and new shapes",
-        "Test and model",
+        "MAC before",
+        "MAC after",
+        "Cross-orthogonality before",
+        "Cross-orthogonality after",
         "Receptance at node 103, DOF 3",
         "Drift",
         "Convergence",
@@ -77,6 +81,16 @@ def test_the_page_needs_nothing_else(page):
 
 def test_the_users_text_stays_text(page):
     assert page.texts.count(HOSTILE) == 4
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_calibration_has_a_page_whose_plots_leave_chinese_names_to_the_browser(tmp_path):
+    fit = sj.calibrate([[1.0]], None, [[100.0]], [sj.Parameter("主梁", K=[[100.0]])], [1.5])
+    sj.write_report(tmp_path / "fit.html", fit)
+    source = Page(tmp_path / "fit.html").images[0]["src"]
+    assert "主梁" in ElementTree.fromstring(base64.b64decode(source.split(",")[1])).itertext()
+    with pytest.raises(sj.SeepError, match="str"):
+        sj.write_report(tmp_path / "other.html", "fit")
 
 
 def test_a_doubtful_result_is_flagged_at_the_top(tmp_path):

@@ -46,6 +46,24 @@ def test_passing_a_kept_mode_and_swapping_shapes_are_noted():
     assert "passes" not in " ".join(summarize(result, pairing)["notes"])
 
 
+def test_an_update_that_loses_the_measured_shapes_gets_a_warning():
+    _, pairing, result = damped_chain()
+    mixed = replace(result, family="full", shapes=result.shapes[:, ::-1])
+    summary = summarize(mixed, pairing)
+    assert "family='block'" in summary["warnings"][-1]
+    assert summary["warnings"][-1] in summary["notes"]
+    assert not summarize(result, pairing)["warnings"]
+
+
+def test_a_proof_and_the_total_mass_are_told():
+    result = replace(damped_chain()[2], proved=True, total_mass=np.array([np.nan, 1, 1.17]))
+    summary = json.loads(as_json(summarize(result)))
+    assert summary["total_mass"] == {"x": None, "y": 1, "z": 1.17}
+    assert summary["minimizer"]["proved"] is True
+    assert "+17.00 % in z" in facts(summary)["total mass"]
+    assert "proved" in facts(summary)["minimiser"]
+
+
 def test_the_pairing_of_another_result_is_refused():
     with pytest.raises(sj.SeepError, match="other aims"):
         summarize(complex_model("symmetric")[1], damped_chain()[1])
