@@ -1,7 +1,8 @@
 """Writing files so that they appear whole or not at all, and replace nothing unasked."""
 
 import os
-import tempfile
+import secrets
+import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,8 +53,7 @@ def _staging(folder: Path, names: Collection[str], overwrite: bool) -> Iterator[
     if not anchor.is_dir():
         raise SeepError(f"Cannot write to {folder}: {anchor} is not a folder. Choose another path.")
     try:
-        with tempfile.TemporaryDirectory(prefix=".seep-", dir=anchor) as hidden:
-            # Unlike the hidden folder itself, this one has the user's usual permissions.
+        with _hidden_folder(anchor) as hidden:
             staged = Path(hidden, "new", target.relative_to(anchor))
             staged.mkdir(parents=True)
             yield staged, target
@@ -62,6 +62,21 @@ def _staging(folder: Path, names: Collection[str], overwrite: bool) -> Iterator[
             f"Cannot write to {folder}: {error.strerror or error}. Nothing was changed. Choose a "
             "folder that you may write to, on a disk with room."
         ) from error
+
+
+@contextmanager
+def _hidden_folder(parent: Path) -> Iterator[Path]:
+    """A temporary folder with the usual permissions of a new one in `parent`.
+
+    Those of `tempfile` are private. On Windows, whatever is made inside them inherits that, and
+    stays private when it is moved out.
+    """
+    folder = parent / f".seep-{secrets.token_hex(4)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _require_free(folder: Path, names: Collection[str], overwrite: bool) -> None:
@@ -82,7 +97,8 @@ def _swap(staged: Path, target: Path, names: Collection[str]) -> None:
     if len(names) == len(new) == 1:
         os.replace(new[0], target / new[0].name)
         return
-    aside = Path(tempfile.mkdtemp(dir=staged.parent))
+    aside = staged.with_name(f"old-{secrets.token_hex(4)}")
+    aside.mkdir()
     moves = [(target / name, aside / name) for name in names if os.path.lexists(target / name)]
     moves += [(file, target / file.name) for file in new]
     try:

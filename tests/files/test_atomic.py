@@ -115,3 +115,12 @@ def test_a_linked_folder_stays_a_link(tmp_path):
     write(tmp_path / "link")
     assert (tmp_path / "link").is_symlink()
     assert tree(tmp_path / "real") == {"a": "new", "b": "new"}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+def test_no_private_folder_stands_above_the_output(tmp_path):
+    """On Windows, the files would inherit its permissions, and keep them when they are moved."""
+    (usual := tmp_path / "usual").mkdir()
+    with atomic.writing_folder(usual / "out", ["a"], False) as staged:
+        above = [staged, *staged.parents[: staged.parents.index(usual.resolve())]]
+        assert {folder.stat().st_mode for folder in above} == {usual.stat().st_mode}
