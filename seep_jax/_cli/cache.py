@@ -1,6 +1,8 @@
 """The folder of JAX's persistent cache. No trouble with it may fail a run."""
 
+import glob
 import os
+import re
 import sys
 import tempfile
 import warnings
@@ -9,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 MAX_BYTES = 256 * 2**20
+# JAX names the program whose entry it cannot read, or else the entry's whole key.
+_UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([^'/\\]+)'")
 
 
 def location() -> Path | None:
@@ -34,8 +38,9 @@ def compiling(enabled: bool) -> Iterator[None]:
     def intercept(message: Warning | str, *details: object) -> None:
         if "persistent compilation cache" not in str(message):
             show(message, *details)  # type: ignore[arg-type]
-        elif folder:  # JAX would stumble over a half-written entry for ever.
-            _prune(folder, 0)
+        elif folder and (unreadable := _UNREADABLE.match(str(message))):
+            # JAX would stumble over a half-written entry for ever. Other programs' entries stay.
+            _prune(folder, 0, f"{glob.escape(unreadable[1])}-*cache")
 
     with warnings.catch_warnings(), jax.enable_x64(True):
         warnings.filterwarnings("always", ".*persistent compilation cache")

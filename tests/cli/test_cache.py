@@ -1,5 +1,6 @@
 import os
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,21 @@ def test_an_impossible_or_unwanted_cache_is_left_out(monkeypatch, place, enabled
     with cache.compiling(enabled):
         assert jax.config.jax_compilation_cache_dir is None
     assert not os.path.exists(place)
+
+
+def test_only_the_program_that_cannot_be_read_loses_its_entries(monkeypatch):
+    import jax
+
+    monkeypatch.setenv("SEEP_CACHE_DIR", "cache")
+    monkeypatch.setattr(jax.config, "update", lambda *_: None)
+    Path("cache").mkdir()
+    for name in ("jit_f", "jit_f2", "jit_g"):
+        Path("cache", f"{name}-0a1b-cache").write_bytes(bytes(10))
+    with cache.compiling(True):
+        for verb, name in (("reading", "jit_f"), ("writing", "jit_g")):
+            text = f"Error {verb} persistent compilation cache entry for '{name}': OSError"
+            warnings.warn(text, stacklevel=1)
+    assert sorted(os.listdir("cache")) == ["jit_f2-0a1b-cache", "jit_g-0a1b-cache"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has LOCALAPPDATA")
