@@ -123,7 +123,9 @@ class Library:
         ]
         if items == [""]:
             return "which holds one matrix without a name"
-        return "which holds " + (", ".join(items[:30]) or "no matrices") + ", …" * (len(items) > 30)
+        if len(items) > 30:
+            items = [*items[:30], "…"]
+        return f"which holds {', '.join(items) or 'no matrices'}"
 
     def find(self, file: Path, role: str, required: bool) -> str | None:
         """The name of the one matrix in a file that usually has this role."""
@@ -145,7 +147,7 @@ class Library:
             raise SeepError(
                 f"{file} has several matrices that could be the {role} matrix: "
                 f"{source.excerpt(', '.join(found), 200)}. Choose one with {option(role, first)}"
-                f"{more * (role == 'damping')}."
+                f"{more if role == 'damping' else ''}."
             )
         if required and not found:
             raise SeepError(

@@ -139,7 +139,7 @@ def read_model(
         # Empty rows make every λ an eigenvalue, but only labels can record which were dropped.
         notes.append(
             f"{(~used).sum():,} of the {len(used):,} DOFs have no mass, damping or stiffness"
-            f"{' and were left out' * (labels is not None)} (the first is "
+            f"{'' if labels is None else ' and were left out'} (the first is "
             f"{row_name(used.argmin(), labels)})."
         )
         if labels is not None:

@@ -71,8 +71,8 @@ def complete(stored: Stored, stated: Symmetry | None, request: str, part: bool) 
         stored.notes += (
             f"{stored.origin} is {symmetry} and lists both triangles; each pair counts once.",
         )
-    own = values * ~twice
-    images = mirror(own) * (rows != columns)
+    own = np.where(twice, 0, values)
+    images = np.where(rows == columns, 0, mirror(own))
     whole = sp.coo_array(
         (np.r_[own, images], (np.r_[rows, columns], np.r_[columns, rows])), entries.shape
     )

@@ -119,7 +119,7 @@ def _labels(groups: Groups, chosen: np.ndarray, field: int) -> np.ndarray:
 def _unheeded(deck: Deck) -> Iterator[str]:
     """Say what else in the deck would change the matrices in Nastran."""
     if len(includes := deck.starting(b"INCLUDE")):
-        others = f", nor were {len(includes) - 1:,} more like it" * (len(includes) > 1)
+        others = f", nor were {len(includes) - 1:,} more like it" if len(includes) > 1 else ""
         yield (
             f"{deck.place(includes[0])} was not followed{others}. Paste in any DMIG cards that "
             "are included."

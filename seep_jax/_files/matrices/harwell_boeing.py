@@ -63,7 +63,7 @@ def read(origin: str, data: bytes) -> Stored:
         )
     _, *cards = map(int, header["cards"].split())
     # The lines at which the pointers, the rows and the values start, and the one after them.
-    bounds = list(accumulate(cards[:3], initial=4 + any(cards[3:])))
+    bounds = list(accumulate(cards[:3], initial=5 if any(cards[3:]) else 4))
     starts, ends = numerals.line_bounds(data)
     if len(cards) < 3 or len(starts) < bounds[-1]:
         raise SeepError(

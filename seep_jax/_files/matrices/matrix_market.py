@@ -35,9 +35,10 @@ def read(origin: str, data: bytes) -> Stored:
     data = numerals.blank_comments(data, b"%")
     line = data.lstrip().partition(b"\n")[0]
     sizes, place = line.split(), line_at(origin, data, data.find(line))
-    if len(sizes) != 2 + sparse or not all(re.fullmatch(rb"\d{1,30}", size) for size in sizes):
+    wanted = ["rows", "columns", "entries"] if sparse else ["rows", "columns"]
+    if len(sizes) != len(wanted) or not all(re.fullmatch(rb"\d{1,30}", size) for size in sizes):
         raise SeepError(
-            f"{origin} lacks the line with the numbers of rows, columns{' and entries' * sparse} "
+            f"{origin} lacks the line with the numbers of {', '.join(wanted)} "
             f"(found '{excerpt(line)}'). Export it again."
         )
     order, across = map(int, sizes[:2])
@@ -50,14 +51,14 @@ def read(origin: str, data: bytes) -> Stored:
 
     symmetry = cast(Symmetry | None, kind["symmetry"] and kind["symmetry"].partition("-")[0])
     skew = symmetry == "skew"
-    packed = order * (order + 1) // 2 - skew * order
+    packed = order * (order - 1 if skew else order + 1) // 2
     count = int(sizes[2]) if sparse else packed if symmetry else order * across
     if len(rows) != count:
         raise SeepError(
             f"{place} declares {count:,} entries, but the file holds {len(rows):,}. "
             "It is cut off or its header is wrong: export it again."
         )
-    columns = 2 * sparse + (2 if kind["complex"] else 1)
+    columns = (2 if sparse else 0) + (2 if kind["complex"] else 1)
     if count and rows.shape[1] != columns:
         raise SeepError(
             f"{locate(0)} has {rows.shape[1]} values, but the first line of the file calls for "

@@ -59,7 +59,7 @@ def _load(origin: str, matrix: Matrix, form: int, single: bool) -> Stored:
             single = all(float(f"{value:.9e}") == value for value in values[:1000])
     # Nastran writes a symmetric matrix whole, and rounding leaves it not quite symmetric.
     half = (entries.row <= entries.col).all() or (entries.row >= entries.col).all()
-    notes = (f"{origin} {SINGLE_PRECISION}",) * single
+    notes = (f"{origin} {SINGLE_PRECISION}",) if single else ()
     return Stored(origin, entries, "symmetric" if form == 6 and half else None, notes=notes)
 
 

@@ -87,7 +87,9 @@ def from_array(origin: str, array: Matrix) -> Stored:
         array.check_format(full_check=True)
         if (np.diff(array.indptr) < 0).any():
             raise ValueError("index pointers decrease")
-    notes = (f"{origin} {SINGLE_PRECISION}",) * (array.dtype.char in "efF")
+    notes: tuple[str, ...] = ()
+    if array.dtype.char in "efF":
+        notes += (f"{origin} {SINGLE_PRECISION}",)
     if lumped := is_vector(array.shape) and array.dtype.kind in "iufc":
         limits.check_shape(origin, *[max(array.shape)] * 2)
         diagonal = np.ravel(array.toarray() if sp.issparse(array) else array)
