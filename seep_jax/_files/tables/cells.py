@@ -35,7 +35,7 @@ def data_rows(table: Table, keys: list[int], notes: list[str]) -> list[Row]:
         starts_with_number = any(
             re.match(r"(?i)(?:mode ?|#)?[\W_]*\d", padded[key]) for key in keys
         )
-        commented = re.match(r"#(?!\d+$|[A-Z/0]+[!?]?$)|//|% ", filled[0])
+        commented = re.match(r"#(?!\d+$|[A-Z/0]+[!?]?$)|//|%(?: |$)", filled[0])
         if not re.search(r"\w", "".join(filled)) or cells == texts:
             continue
         again = (vocabulary.understand(padded[key]) for key in keys)

@@ -34,9 +34,11 @@ class Table:
     notes: tuple[str, ...] = ()
 
     @property
-    def known(self) -> int:
-        """How many different quantities the headings name."""
-        return len({heading.quantity for heading in self.headings} - {None})
+    def known(self) -> float:
+        """How many different quantities the headings name. One of last resort counts half."""
+        named = {heading.quantity for heading in self.headings} - {None}
+        outright = named & {each.quantity for each in self.headings if not each.last_resort}
+        return (len(named) + len(outright)) / 2
 
     def has_data(self, rows: list[Row]) -> bool:
         """Whether any of these rows has a value under the key."""
@@ -52,7 +54,8 @@ class Table:
 def find(rows: list[Row], separator: str, vocabulary: Vocabulary) -> Table | None:
     """The table in `rows`, if a row or else the first cells of one name the vocabulary's key."""
     found = _upright(rows, separator, vocabulary)
-    if vocabulary.turn and not (found and found.has_data(found.rows)):
+    is_sure = found and found.known >= 1 and found.has_data(found.rows)
+    if vocabulary.turn and not is_sure:
         return _upright(vocabulary.turn(rows, separator), separator, vocabulary) or found
     return found
 
@@ -79,9 +82,13 @@ def _upright(rows: list[Row], separator: str, vocabulary: Vocabulary) -> Table |
         if best is not None and _are_units(cells, rows[index - 1][1], vocabulary):
             continue
         table = Table(place, list(map(vocabulary.understand, texts)), below, separator, vocabulary)
+        if all(heading.quantity != vocabulary.key for heading in table.headings):
+            continue
         # Once the data of one row of headings has begun, a later one must name more.
-        if any(heading.quantity == vocabulary.key for heading in table.headings) and (
-            best is None or table.known >= best.known + has_begun
+        if (
+            best is None
+            or table.known > best.known
+            or (table.known == best.known and not has_begun)
         ):
             best, has_begun = table, False
     return best

@@ -60,7 +60,7 @@ def read(origin: str, data: bytes, vocabulary: Vocabulary) -> Table:
     return found if text[-1] in "\n " or not found.rows else _check_last_row(found, rows[-1])
 
 
-def _sense(origin: str, text: str, vocabulary: Vocabulary, separator: str) -> tuple[int, ...]:
+def _sense(origin: str, text: str, vocabulary: Vocabulary, separator: str) -> tuple[float, ...]:
     """How well the headings read with a separator. `\\n` stands for a single column."""
     try:
         rows = list(islice(_split(origin, text, separator, False), table.MAX_TITLE_ROWS))
@@ -74,7 +74,9 @@ def _sense(origin: str, text: str, vocabulary: Vocabulary, separator: str) -> tu
     # Blanks also split the words of a heading, so they count less unless the rows agree in width.
     widths = {len(cells) for _, cells in found.rows}
     fits = found.separator != " " or len(found.headings) in widths
-    if not fits and (found.known == 1 or "\t" in text or separator == _WIDE):
+    if not fits and (found.known <= 1 or "\t" in text or separator == _WIDE):
+        return ()
+    if found.separator == " " and not found.has_data(found.rows) and re.search("[;,|]", text):
         return ()
     marked = found.separator not in " \n" and found.known > 1
     return marked or found.has_data(found.rows), marked, fits, found.known, separator == "\t"

@@ -63,9 +63,8 @@ def read(path: Path, sheet: str | None, vocabulary: Vocabulary) -> Table:
 
 
 def _standing(found: Table) -> tuple[bool, bool]:
-    """Whether a table names its key outright, and whether it names more."""
-    keys = (heading for heading in found.headings if heading.quantity == found.vocabulary.key)
-    return not all(heading.last_resort for heading in keys), found.known > 1
+    """Whether a table names more than its key, and whether it names that outright."""
+    return found.known > 1, found.known >= 1
 
 
 def _as_usual(archive: zipfile.ZipFile) -> IO[bytes]:

@@ -35,6 +35,8 @@ def read(
         chosen, part = {"frequency": part} | chosen, part.rpartition(".")[0]
     file = _File(path, items, part)
     headings = [_heading(name) for name in file.lengths]
+    # Such as `mode_names` and `damping_method`.
+    headings = [each for each in headings if not _is_remark(file, each)]
     headings = named.apply(file.with_struct(chosen), headings, str(path)) if headings else []
     if not any(heading.quantity == "frequency" for heading in headings):
         raise SeepError(
@@ -62,7 +64,7 @@ def read(
     cells = zip(*(map(Exact, file.use(each.text).ravel()) for each in headings), strict=True)
     rows = [(f"{path}, entry {number}", list(row)) for number, row in enumerate(cells, 1)]
     table = Table(str(path), headings, rows, "", named.vocabulary(chosen))
-    targets, stated = columns.read(table, units)
+    targets, stated = columns.read(table, chosen, units)
     notes = Notes([*notes, *targets.notes], [*notes.warnings, *targets.warnings])
     targets = _with_shapes(file, targets, notes)
     others = excerpt(", ".join(name for name in items if name not in file.used), 200)
@@ -124,6 +126,17 @@ def _heading(name: str) -> Heading:
     struct, _, field = name.rpartition(".")
     heading = replace(understand(field), text=name)
     return replace(heading, side=heading.side or understand(struct).side)
+
+
+def _is_remark(file: _File, heading: Heading) -> bool:
+    """Whether a vector that only mentions a quantity holds something else than numbers."""
+    if not (heading.resembles or (heading.quantity and heading.unfamiliar)):
+        return False
+    try:
+        file.load(heading.text)
+    except SeepError:
+        return True
+    return False
 
 
 def _count(file: _File, headings: list[Heading]) -> int:

@@ -31,8 +31,8 @@ class Notes(list[str]):
 
 
 def check_mode(place: str, frequency: float, ratio: float) -> None:
-    """Refuse numbers that no vibrating mode has."""
-    if not 0 < frequency < math.inf:
+    """Refuse numbers that neither a vibrating mode nor a rigid-body motion has."""
+    if not 0 <= frequency < math.inf:
         raise SeepError(
             f"{place}: the frequency is {frequency:g} Hz, but must be positive. Correct it, or "
             "leave the mode out."

@@ -10,7 +10,7 @@ from ..tables.table import Table, is_number
 from ..text.source import excerpt
 from .checks import Notes
 from .named import way_out
-from .units import HERTZ, SCALES
+from .units import SCALES
 
 EXAMPLES = {
     "frequency": "'Frequency [Hz]' or 'Frequency [rad/s]'",
@@ -23,7 +23,6 @@ _SIDES = ("named", "test", None, "model")
 def frequency_columns(table: Table, notes: Notes) -> list[int]:
     """The column of the frequencies, or several in different units."""
     found = _best(table, columns_of(table, "frequency"))
-    _refuse_overlooked_test(table, found)
     if (taken := table.headings[found[0]]).side == "model":
         notes.append(f"'{excerpt(taken.text)}' was taken to hold the targets.")
     return found
@@ -102,28 +101,24 @@ def _something_else(table: Table, heading: Heading) -> SeepError:
     )
 
 
-def _refuse_overlooked_test(table: Table, frequencies: list[int]) -> None:
-    """Refuse to take a frequency that may be the model's, beside what may be the test's."""
-    taken = table.headings[frequencies[0]]
-    if taken.side in ("named", "test"):
-        return
-    for index, heading in enumerate(table.headings):
-        numbers = numbers_in(table, index) if heading.side or heading.unit in HERTZ else []
+def overlooked(table: Table, frequency: int) -> list[int]:
+    """The columns that may hold the test's frequencies, if the one taken may be the model's."""
+    taken = table.headings[frequency]
+
+    def may_be_tested(heading: Heading) -> bool:
         if heading.quantity == "frequency":
-            suspect = taken.side == "model" and heading.side != "model"
-        elif heading.quantity or heading.resembles:
-            suspect = False
-        elif heading.side == "test" and heading.unit != "percent":
-            # Whole numbers under "Test" count the runs.
-            suspect = taken.side == "model" or not all(map(str.isdigit, numbers))
-        else:
-            suspect = taken.side == "model" and heading.unit == taken.unit and heading.unfamiliar
-        if suspect and numbers:
-            raise SeepError(
-                f"{table.place}: '{excerpt(taken.text)}' stands beside '{excerpt(heading.text)}', "
-                "which may hold the measured frequencies. Name the column to aim for, as with "
-                f"{way_out('frequency', heading.text)}."
-            )
+            return taken.side == "model" and heading.side != "model"
+        if heading.quantity or heading.resembles:
+            return False
+        if heading.side == "test":
+            return heading.unit != "percent"
+        return taken.side == "model" and heading.unfamiliar and heading.unit == taken.unit == "rpm"
+
+    if taken.side in ("named", "test"):
+        return []
+    return [
+        i for i, each in enumerate(table.headings) if may_be_tested(each) and numbers_in(table, i)
+    ]
 
 
 def rivals(table: Table, columns: list[int], fact: str = "") -> SeepError:

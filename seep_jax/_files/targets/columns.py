@@ -14,11 +14,12 @@ from ..tables.table import Row, Table
 from ..text.source import excerpt
 from . import checks, choice
 from .checks import Notes
-from .named import way_out
+from .named import Named, way_out
 from .readings import Readings, sensor_columns
 from .units import SCALES, System, Units
 
 _AGREEMENT = 2e-3  # Beyond their rounding: people convert with 6.28.
+_NEAR = 2  # No model that is worth updating is off by this factor in every frequency.
 _MAX_MODE = 1e9
 _MODE = re.compile(rf"(?:mode ?|#)?\+?({REAL})")
 _COMPLEX = re.compile(r"(?i).*\d\.? ?[ij]\)?")
@@ -29,7 +30,7 @@ _TO_RATIO = {
 }
 
 
-def read(table: Table, units: Units) -> tuple[Targets, System]:
+def read(table: Table, chosen: Named, units: Units) -> tuple[Targets, System]:
     """Interpret a table. Also return the units that it states for its shapes and modal masses."""
     notes, headings = Notes(table.notes), table.headings
     frequencies = choice.frequency_columns(table, notes)
@@ -47,16 +48,20 @@ def read(table: Table, units: Units) -> tuple[Targets, System]:
         if measure := headings[damping].variant:
             ratios = np.array([_TO_RATIO[measure](value) for value in ratios.tolist()])
             notes.append(f"The {measure} was converted to a damping ratio.")
-    decay = reader.decay(frequency)
-    ratios = np.where(np.isnan(ratios), decay, ratios)
+    elif "damping" not in chosen:
+        ratios = reader.decay(frequency)
     for (place, _), one, ratio in zip(rows, hertz, ratios, strict=True):
         checks.check_mode(place, one, ratio)
-    if headings[frequency].variant == "damped" and np.isnan(decay).all():
-        hertz = hertz / np.sqrt(1 - np.nan_to_num(ratios) ** 2)
+    if headings[frequency].variant == "damped":
+        # The size of a complex frequency is the undamped one already.
+        is_real = [not _COMPLEX.fullmatch(cells[frequency]) for _, cells in rows]
+        hertz = np.where(is_real, hertz / np.sqrt(1 - np.nan_to_num(ratios) ** 2), hertz)
         notes.append("Damped frequencies were divided by √(1 − ζ²) where ζ is given.")
 
     readings = Readings(reader, [frequency, *dampings], notes)
     written = np.array([reader.written(row, frequency)[0] for row in rows])
+    for index in choice.overlooked(table, frequency):
+        reader.check_neighbour(index, frequency, written)
     found: dict[str, Any] = {
         "frequency_error": readings.errors("frequency error", None, written, hertz),
         "modal_mass": readings.modal_masses(),
@@ -176,6 +181,27 @@ class _Reader(Cells):
         scale = scales.get(unit or "", 1)
         # Dividing keeps 1.5 % the same double as 0.015.
         return value / 100 if unit == "percent" else value * scale, rounding * scale
+
+    def check_neighbour(self, column: int, frequency: int, written: np.ndarray) -> None:
+        """Refuse a column such as "Measured" that can hold the frequencies too, or warn of it."""
+        taken, other = self.headings[frequency], self.headings[column]
+        try:
+            cells = Cells(self.table, self.rows, [column, frequency], [])
+            factors = [cells.measure(row, column, True)[0] for row in self.rows] / written
+        except SeepError:
+            factors = np.ones(1)
+        is_near = ((factors > 1 / _NEAR) & (factors < _NEAR)).any()
+        # Whole numbers under "Test" may count the runs.
+        has_fractions = not all(map(str.isdigit, choice.numbers_in(self.table, column)))
+        message = (
+            f"{self.table.place}: '{excerpt(taken.text)}' stands beside '{excerpt(other.text)}', "
+            "which may hold the measured frequencies. Name the column to aim for, as with "
+            f"{way_out('frequency', other.text)}."
+        )
+        if taken.side == "model" or (is_near and has_fractions):
+            raise SeepError(message)
+        if is_near or has_fractions:
+            self.notes.warn(message)
 
     def mode_numbers(self, columns: list[int]) -> np.ndarray | None:
         """The numbers in the best of these columns: the model's, as they count its modes."""

@@ -37,7 +37,7 @@ def understand(text: str) -> Heading:
     if sensor := sensor_headings.understand(text, words.unit, words.rest):
         return sensor
     quantity = words.quantity()
-    other = Heading(text, unit=words.unit, resembles=quantity)
+    other = Heading(text, unit=words.unit, resembles=None if quantity == "shape" else quantity)
     if words.say("derived", "setting") or (words.say("delta") and not words.say("decrement")):
         return other
     if words.say("spread", "error"):
@@ -45,7 +45,11 @@ def understand(text: str) -> Heading:
     if quantity == "damping":
         # "Flow Q" is no quality factor.
         is_letter = words.terms.get("quality") == "q" and not words.say("damping")
-        return other if is_letter and words.unfamiliar(quantity) else words.as_damping()
+        return (
+            other
+            if is_letter and (words.unit or words.unfamiliar(quantity))
+            else words.as_damping()
+        )
     if quantity == "frequency":
         is_share = words.unit == "percent" or (words.say("ratio") and words.unit not in HERTZ)
         return other if is_share else words.as_frequency()
@@ -81,7 +85,7 @@ class _Words:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.unit, self.rest = split_unit(_CONDITION.sub(" at 0 ", text[:200]))
+        self.unit, self.rest = split_unit(_CONDITION.sub(" at some ", text[:200]))
         self.terms = terms_of(self.rest)
         self.side = None
         if self.say("test") != self.say("model", "prior"):
@@ -107,11 +111,16 @@ class _Words:
         if named and named[0] in ("damping", "frequency"):
             return named[0]
         # A speed is in rpm more often than a frequency is.
-        if self.unit in HERTZ and self.unit != "rpm" and not self.say("measure", "mass"):
+        if self.unit in HERTZ and self.unit != "rpm" and not self.say("measure", "method", "mass"):
             return "frequency"
         if self.terms.keys() - _ANYWHERE == {"critical"}:  # As in "D [%]" or "% critical".
             return "damping"
         return named[0] if named else None
+
+    def stated_unit(self) -> str | None:
+        """The unit, also one that cannot be converted. A bracket with a quotient holds a unit."""
+        quotient = re.search(r"[\[(]([^\])]*/ ?(?:s|sec|min|h|m))[\])]", self.rest)
+        return self.terms.get("foreign") or self.unit or (quotient[1] if quotient else None)
 
     def as_frequency(self) -> Heading:
         variant = None
@@ -123,15 +132,13 @@ class _Words:
         is_angular = self.say("omega", "angular") or "rad" in self.terms.get("squared", "")
         has_pi = re.search(r"(?<![^\W\d])(?:pi|π)", self.rest)
         second_unit = split_unit(self.rest)[0]
-        doubt = self.arithmetic or next(
-            (word for name, word in self.terms.items() if name in NAMING["damping"]), None
-        )
+        doubt = self.arithmetic or self.terms.get("damping") or self.terms.get("zeta")
         by_unit_alone = self.terms and not self.say(*NAMING["frequency"])
         by_letter = self.say("f") and not self.unit and self.unfamiliar("frequency")
         return Heading(
             self.text,
             "frequency",
-            self.terms.get("foreign", self.unit),
+            self.stated_unit(),
             "rad/s" if is_angular and not has_pi else None,
             variant,
             self.side,
@@ -142,6 +149,8 @@ class _Words:
 
     def as_damping(self) -> Heading:
         variant = next((name for term, name in _MEASURES.items() if self.say(term)), None)
+        if variant == "quality factor" and self.unit == "percent":  # Then "Q" is a remark.
+            variant = None
         doubt = self.arithmetic or self.terms.get("measure") or self.terms.get("squared")
         if self.say("material") and not self.say("loss"):  # It may be ζ or 2ζ.
             doubt = self.terms["material"]
@@ -151,7 +160,7 @@ class _Words:
         return Heading(
             self.text,
             "damping",
-            self.terms.get("foreign", self.unit),
+            self.stated_unit(),
             "ratio" if variant or self.say("zeta", "ratio", "unitless") else None,
             variant,
             self.side,

@@ -4,7 +4,8 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..._correlation.measured import Targets
+from ..._correlation.measured import Targets, of_modes
+from ..._errors import SeepError
 from ..matrices import detect
 from ..tables.read import is_workbook, read_table
 from ..text import source
@@ -60,7 +61,18 @@ def read_targets(
     file, _ = source.split_name(os.fspath(path))
     with naming_the_format(file):
         targets, stated = _read(path, chosen, units, encoding)
-    return for_model(targets, str(file), stated, units.model)
+    return for_model(_vibrating(targets, str(file)), str(file), stated, units.model)
+
+
+def _vibrating(targets: Targets, origin: str) -> Targets:
+    """Without the rigid-body motions, which a list of a free structure's modes begins with."""
+    moving = targets.frequency_hz > 0
+    if moving.all():
+        return targets
+    if not moving.any():
+        raise SeepError(f"{origin} has only modes at 0 Hz. A target's frequency must be positive.")
+    note = f"The modes at 0 Hz in {origin} were skipped: {(~moving).sum()} of them."
+    return replace(of_modes(targets, moving), notes=(*targets.notes, note))
 
 
 def _read(
@@ -75,4 +87,4 @@ def _read(
             return uff.read(str(file), data, chosen, units)
     table = read_table(path, encoding, named.vocabulary(chosen))
     headings = named.apply(chosen, table.headings, table.place)
-    return read_columns(replace(table, headings=headings), units)
+    return read_columns(replace(table, headings=headings), chosen, units)

@@ -21,7 +21,8 @@ _NAMED = re.compile(
 _NAMED_ERROR = re.compile(rf"(?i){_ERROR}[ _:]+(?P<name>.+?)(?: ?[\[(][^\])]*[\])]| %)?")
 # After "shape", these are no sensor's name.
 _NO_NAME = re.compile(
-    rf"(?i)(?:{_ERROR}|no|nr|number|index|id|order|mac|freq[a-z]*|damp[a-z]*)(?![^\W_])|[#\[(]"
+    rf"(?i)(?:{_ERROR}|no|nr|number|index|id|order|type|mac|freq[a-z]*|damp[a-z]*)(?![^\W_])"
+    r"|[#\[(]"
 )
 # A bracket holds the unit of the readings, unless the column has only a part of each.
 _PART = re.compile(r"(?i)deg|°|phase|ang|mag|amp|abs|\b(?:re|im)(?:al|ag\w*)?\b")

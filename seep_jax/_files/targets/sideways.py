@@ -50,6 +50,8 @@ def turn(understand: Understand, rows: list[Row], separator: str) -> list[Row]:
         # A workbook leaves out the empty cells at the end of a row, and text must not.
         uneven = any(map(is_number, cells[width + count :])) or (separator and len(values) < count)
         early = any(map(is_number, cells[1:width])) and understand(cells[0]).quantity
+        if uneven and understand(heading).last_resort:  # A setting, as in "Fs [Hz], 256".
+            continue
         if early or (uneven and understand(heading).quantity):
             raise SeepError(
                 f"{place}: '{excerpt(heading)}' does not have one cell under each of the {count} "
@@ -72,7 +74,10 @@ def _label(cells: list[str]) -> list[str]:
 
 
 def _is_name(heading: Heading) -> bool:
-    return heading.text != "" and not (heading.quantity or heading.unit)
+    """Whether a heading can be a sensor's name. "F2" and "Q1" are, beside "f" and "Q"."""
+    if not heading.text or heading.unit or heading.position:
+        return False
+    return heading.text[-1].isdigit() or not (heading.quantity or heading.resembles)
 
 
 def _heading(understand: Understand, label: list[str], values: list[str]) -> str:

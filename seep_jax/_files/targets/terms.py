@@ -14,6 +14,7 @@ _SIDE = r"(?:test|exp|fe[am]?|model)"
 
 # The first pattern that fits gives the meaning.
 _TERMS = {
+    "greek": r"[α-ω]{4,}",  # A word, and not a row of symbols.
     "spread": rf"\bstdev\b|{SPREAD}|standardabweichung|unsicherheit",
     "error": r"\berr(?:ors?)?\b",
     "decrement": r"log(?:arithmi\w*)?[ .]*(?:de[ck]\w*|(?=damp))|\bde[ck]r?\b(?!\W*\d)"
@@ -25,14 +26,14 @@ _TERMS = {
     r"|bandwidth method|facteur|h|reduit|rapporto|razon|relacion|коэффициент)\b|faktor|系数|率",
     # These make a column something else than the quantity that it mentions.
     "derived": r"\b(?:dev(?:iat\w*)?|diff(?:eren\w*)?|tol(?:eran\w*)?|var(?:ian[cz]\w*|iation)?"
-    r"|change|shift|scatter|cov|cv|min|max|minimum|maximum|mac|exponent|of modes|count)\b"
-    r"|\b(?:sampling|antires|discrep|resol)\w*|abweich\w*|fehler\w*",
+    r"|change|shift|scatter|cov(?!\W?ssi)|cv|min|max|minimum|maximum|mac|exponent|of modes|count)\b"
+    r"|\b(?:sampling|antires|discrep|resol)\w*|abweich\w*|fehler\w*|(?<=[ζξ])ω",
     # These do so next to the quantity, as in "Upper frequency", but not in "Upper deck frequency".
     "setting": r"\b(?:band|forcing|excit)\w*|\b(?:bounds?|lower|upper|range|limit|weight|nyquist"
     r"|cut\W?off|spacing|increment|period|speed)\b",
     # A unit that cannot be converted.
-    "foreign": r"millihertz|\b(?:1|deg|cyc\w*) ?/ ?(?:s|sec|min)\b|\bs ?\^?- ?1|‰|\b(?:db|ppm)\b"
-    r"|(?<=[\[(])m?s(?=[\])])|p(?:er|ro) ?mille?|[x×*·/] ?1(?:0+| ?e ?-? ?\d+)"
+    "foreign": r"millihertz|\b1 ?/ ?s(?:ec)?\b|\bs ?\^?- ?1|‰|(?<!3 )\b(?:db|ppm)\b"
+    r"|(?<=[\[(])m?s(?=[\])])|p(?:er|ro) ?mil\w*|(?:[x×*·]|(?<!\d)/) ?1(?:0+| ?e ?-? ?\d+)"
     r"|10 ?(?:\^|\*\*) ?-?\d|\bk?n\W{0,3}m?s ?/ ?\w+|\bkg ?/ ?s\b",
     "measure": r"\b(?:coeff\w*|constant|rate|capacity)\b",
     "material": r"structural|hysteretic",
@@ -43,11 +44,11 @@ _TERMS = {
     "ratio": r"ratios?(?!n)|\bfrac\b|fraction|(?<=mpfungs)(?:grad|mass|verhaltnis)|\btaux\b"
     r"|\bc ?/ ?c ?(?:c|cr|crit)\b|(?<=阻尼)比|(?<=減衰)(?:比|定数)",
     "unitless": r"[\[(] ?[-1] ?[\])]|dimensionless|unitless|decimal",
-    "zeta": r"\b(?:zeta|ζ|xi|ξ|ksi)[nsr]?\b",
+    "zeta": r"\b(?:zeta|ζ|xi|ξ|ksi)[nsr]?\b|[ζξ](?=ω)",
     "damping": r"dae?mpf(?!er)(?:ungs?)?|damp(?!e[dr]|fer)(?:ening|ning|ings?)?|amorti(?!sseur)\w+"
     r"|amortecimento|smorz\w*|demping|демпф\w*|阻尼|減衰|\bamor\b",
     "critical": r"\b(?:crit(?:ical|ique|ico)?|cr|dr?)\b",
-    "frequency": r"freq(?:u[ea]n[cz](?:ies|ia|en|es?|y|a)?|uentie|s)?|frecuencias?|frek[va]e?n\w*"
+    "frequency": r"freq(?:u[ea]n[cz](?:ies|ia|en|es?|y|a\b)?|uentie|s)?|frecuencias?|frek[va]e?n\w*"
     r"|частот\w*|频率|頻率|周波数|振動数",
     "f": r"(?:\b|(?<=σ))(?:f[nd0rit]?|frq|nf)\b|\bf(?=nat|exp|test|meas|num|fem?\b)",
     "omega": r"omega[nds]?|ω[nd]?|\bw ?[nd0]\b|pulsa(?:tion|zione)",
@@ -63,7 +64,8 @@ _TERMS = {
     r"|theor(?:etical|y)|nominal|original|baseline|current|updated|calibrated|berechnete?|计算|解析",
     "mass": r"(?:modale?|generali[sz]\w*) ?masse?s?\b|\bmasse?s? (?:modale?s?|gene\w*)"
     r"|模态质量|モード質量",
-    "mode": r"(?:\b|eigen)(?:mod(?:es?|o|en|us)?|мода)(?=nr|nu|no|id|in|\b)|eigenform|模态|モード",
+    "mode": r"(?:\b|eigen)(?:mod(?:es?|o|en|us)?|мод[аы])(?=nr|nu|no|id|in|\b)|eigenform"
+    r"|模态|モード",
     "condition": r"\b(?:at|by|for|from|with(?:out)?|under|after|before|bei|mit|avec)\b",
     # These are familiar remarks. Beside them, a unit or an "error" is still taken at its word.
     "plain": r"natur(?:al|elle|ale|ali)(?:e?s)?|ei?gen(?:values?|wert)?|modal(?:e[nrs]?|i)?"
@@ -75,7 +77,7 @@ _TERMS = {
     r"|system|\d ?(?:st|nd|rd|th)|[ijk]|propres?|propias?|propri[ae]|in|of|the|de"
     r"|du|di|en|der)\b|time ?/ ?(?=freq)|\d+ ?° ?[cf]\b|собственная|колебании|固有|自振|共振",
     "count": r"(?:no|nr|nb|num(?:ber|mer|ero|e)?s?|index)\b|\bn ?°|\bstep(?= ?num)|#"
-    r"|阶次|阶数|次数|番号",
+    r"|номер|阶次|阶数|次数|番号",
     "order": r"\b(?:order|id|n)\b|(?<=mode)id\b",
     "trait": r"\b(?:type|family|class|group|quality|amplitude|complexity|direction)\b",
     "shape": r"shapes?|\bp[hs]i\b|[φψ]",
@@ -118,7 +120,7 @@ def terms_of(text: str) -> dict[str, str]:
     """
     spaced = re.sub(r"(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)", " ", text)
     found = [(term.lastgroup or "", term[0]) for term in _TERM.finditer(spaced)]
-    names = [name for name, word in found]
+    names = [name for name, _ in found]
     terms: dict[str, str] = {}
     in_condition = False
     for index, (name, word) in enumerate(found):

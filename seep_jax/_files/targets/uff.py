@@ -179,7 +179,7 @@ def _modal_mass(mode: _Mode) -> float:
     """x*Mx, or NaN where the file has 0. For a real shape times any factor, |A| is 2 Im λ x*Mx."""
     parameters = [*mode.parameters, 0, 0, 0]
     mass = parameters[1]
-    if mode.is_complex:
+    if mode.eigenvalue.imag:
         mass = math.hypot(*parameters[2:4]) / (2 * abs(mode.eigenvalue.imag))
     return mass if mass > 0 else math.nan
 

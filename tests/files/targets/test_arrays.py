@@ -72,3 +72,38 @@ def test_shapes_without_sensors_lie_on_all_rows_of_the_model(tmp_path):
 def test_refusals(tmp_path, arrays, cause):
     with refused(cause):
         sj.read_targets(save(tmp_path / "t.npz", **arrays))
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"freq": np.linspace(0, 10, 50), "Fn": HZ},
+        {"freq": np.geomspace(1, 10, 50, dtype="f4"), "Fn": HZ},
+        {"freq": np.arange(9) ** 2, "Fn": HZ, "Xi": ZETA},
+        {"f_model": np.arange(9) ** 2, "f_test": HZ},
+        {"f0": 50, "fs_hz": 256, "freq": HZ, "mode_names": ["a", "b"]},
+    ],
+)
+def test_the_modes_are_told_from_an_axis_a_setting_and_the_model(tmp_path, arrays):
+    targets = sj.read_targets(save(tmp_path / "t.npz", **arrays), frequency_unit="hz")
+    assert np.array_equal(targets.frequency_hz, HZ)
+
+
+@pytest.mark.parametrize(("axis", "modes"), [(np.arange(9) ** 2, HZ), (np.arange(9), HZ[:1])])
+def test_vectors_of_frequencies_that_nothing_tells_apart_are_refused(tmp_path, axis, modes):
+    with refused("columns="):
+        sj.read_targets(save(tmp_path / "t.npz", freq=axis, Fn=modes), frequency_unit="hz")
+
+
+@pytest.mark.parametrize(
+    "lost", [{"Phi": np.ones((3, 4, 2))}, {"Phi_merged": SHAPES}, {"Xi": [0.1, 0.2, 0.3]}]
+)
+def test_shapes_or_damping_that_do_not_fit_get_a_warning(tmp_path, lost):
+    targets = sj.read_targets(save(tmp_path / "t.npz", f_hz=HZ, **lost))
+    assert next(iter(lost)) in targets.warnings[0]
+
+
+def test_named_sensors_and_modal_masses(tmp_path):
+    path = save(tmp_path / "t.npz", f_hz=HZ, phi=SHAPES, sensors=[*"abc"], modal_mass=[2, 3])
+    targets = sj.read_targets(path)
+    assert (targets.names, targets.modal_mass.tolist()) == (("a", "b", "c"), [2, 3])

@@ -43,6 +43,10 @@ FREQUENCIES = [
         | Frequency undamaged [Hz] | Hammer test [Hz] | GVT frequency [Hz] | TIME/FREQ [Hz]
         | Frequency at 20 °C [Hz] | Fréquences mesurées (Hz) | Frekans (Hz) | f_k [Hz]""",
     ),
+    ((HZ * 2 * math.pi) ** 2, "ω² | OMEGA2 | omega^2 | omega squared | ω² [rad²/s²]"),
+    (HZ**2, "f² [Hz²]"),
+    (HZ / 1e6, "Frequency (MHz)"),
+    (HZ / 1e9, "% Eigenfrequency (GHz)"),
     (HZ / 1e3, "f [kHz] | Frequency (kHz) | frequency_khz"),
     (HZ * 60, "Frequency [rpm] | Freq (CPM) | Frequenz [1/min]"),
     (
@@ -84,7 +88,8 @@ DAMPINGS = [
 ]
 MODES = """mode | Mode | MODE NO | Mode No. | Mode # | # | No. | Nr | Mode number | mode_id | ModeID
     | Mode index | ModeNum | Mode shape | Mode order | Eigenmode | Eigenform Nr. | FE mode | Modo
-    | Test mode | Model mode | StepNum | Мода | 模态 | 阶次 | モード | モード次数 | Mode n°"""
+    | Test mode | Model mode | StepNum | Мода | 模态 | 阶次 | モード | モード次数 | Mode n°
+    | N° | № | NUME_MODE | Paired mode | Mode cible | Frequency No. | Peak number | Номер моды"""
 OTHERS = """Order | Model order | n | ID | Pole ID | Nodal diameters | Mode type | Mode count
     | Number of modes | MAC | MPC [%] | MPD | Complexity [%] | Effective mass [%]
     | Period [s] | Bandwidth [Hz] | Frequency resolution [Hz] | Sampling frequency [Hz] | 1X
@@ -97,10 +102,10 @@ SENSORS = [
         (12, 3, 1),
         """shape 12.3 | shape 12 z | Shape_12_Z | shape 12 uz | shape 12:3 | shape 12 z+ | 12 z+
         | shape 12 +z | 12Z+ | 12:+Z | 12z | Node 12 UZ | Point:12:+Z | phi 12 z | DOF 12.03
-        | Mode shape 12 z | N12 z | 12 TZ""",
+        | Mode shape 12 z | N12 z | 12 TZ | shape 12 T3 | shape 12 U3 | shape 12.3 [mm]""",
     ),
     ((12, 3, -1), "shape 12 -z | shape 12 z- | 12 -z | 12Z- | 12:-Z | shape 12 -3"),
-    ((12, 5, 1), "shape 12.5 | shape 12 ry | 12RY+ | 12 ROTY"),
+    ((12, 5, 1), "shape 12.5 | shape 12 ry | 12RY+ | 12 ROTY | shape 12 R2 | 12 UR2"),
     ((-4, 1, 1), "shape -4 x | shape -4.1"),
 ]
 UNCLEAR = {
@@ -112,6 +117,106 @@ UNCLEAR = {
         | zeta*omega | Damping ratio x100 | Damping [‰] | 1/Q | Damping [Ns/m]
         | Damping ratio or loss factor""",
 }
+
+# These have words that the reader does not know.
+UNFAMILIAR_FREQUENCIES = [
+    (
+        HZ,
+        """Design frequency [Hz] | Frequency at 3000 rpm [Hz] | Frequency at 50 % fuel [Hz]
+        | Frequency (ARTeMIS) [Hz] | f_obs [Hz] | freq_tgt_hz | Frequency, free boundary [Hz]
+        | Frequency with added weight [Hz] | Frequency with damper [Hz] | Upper deck frequency [Hz]
+        | Variant B frequency [Hz] | Frequency at max speed [Hz] | Frequency/Sollwert [Hz]
+        | Frequency (rational fraction) [Hz] | Frequency (Dec 2023) [Hz] | omega/2pi [Hz]
+        | Zielfrequenz [Hz] | Biegeeigenfrequenz [Hz] | Fréquence cible (Hz) | Målfrekvens [Hz]
+        | Frecuencia objetivo (Hz) | Целевая частота, Гц | 目标频率 (Hz) | 目標周波数 [Hz]
+        | Taajuus [Hz] | Częstotliwość [Hz] | 고유진동수 (Hz) | Συχνότητα (Hz)""",
+    ),
+    (HZ * 2 * math.pi, "ω_obs | Zielkreisfrequenz | omega at 3000 rpm | Whirl frequency [rad/s]"),
+    (HZ * 60, "Blade frequency at 50 Hz [rpm]"),
+]
+UNFAMILIAR_DAMPINGS = [
+    (
+        100 * ZETA,
+        """Assumed damping [%] | Damping ratio β [%] | Aerodynamic damping [%] | damp_tgt_pct
+        | Damping at max amplitude [%] | Damping at constant force [%] | Damping (3 dB) [%]
+        | Damping (frequency domain) [%] | Damping (sensor Q) [%] | Zieldämpfung [%]
+        | Amortissement cible (%) | Smorzamento di prova [%] | 目标阻尼比 (%)""",
+    ),
+    (ZETA, "zeta_tgt | Zieldämpfungsgrad | Damping ratio at 50 % load | Damping ratio at 10 Hz"),
+    (2 * ZETA, "Assumed loss factor | Zielverlustfaktor"),
+]
+
+
+@pytest.mark.parametrize(("heading", "value"), each(UNFAMILIAR_FREQUENCIES))
+def test_the_one_column_that_can_be_the_frequency_is_read_and_named(tmp_path, heading, value):
+    targets = read(tmp_path, mode=("Mode", 1), f=(heading, f"{value:.12e}"))
+    assert targets.frequency_hz == pytest.approx([HZ])
+    assert heading in targets.notes[-1]
+
+
+@pytest.mark.parametrize(("heading", "value"), each(UNFAMILIAR_DAMPINGS))
+def test_the_one_column_that_can_be_the_damping_is_read_and_named(tmp_path, heading, value):
+    targets = read(tmp_path, f=FREQUENCY[:2], damping=(heading, f"{value:.12e}"))
+    assert targets.damping_ratio == pytest.approx([ZETA])
+    assert heading in targets.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("Frequency error [Hz]", "Bandwidth [Hz]", "Half-power bandwidth [Hz]", "Period [s]"),
+        *("Change in natural frequency [Hz]", "Frequenzabweichung [Hz]", "Speed [rpm]"),
+        *("Frequency at 3000 rpm", "omega [krad/s]", "Sample rate [Hz]"),
+    ],
+)
+def test_what_names_something_else_is_no_frequency(tmp_path, heading):
+    with pytest.raises(SeepError, match="columns="):
+        read(tmp_path, mode=("Mode", 1, 2), other=(heading, 0.5, 0.25))
+
+
+@pytest.mark.parametrize(
+    "heading", ["Max damping [%]", "FE damping [%]", "Damping δ [%]", "ζω", "Vaimennus [%]"]
+)
+def test_what_looks_like_damping_is_not_dropped_without_a_warning(tmp_path, heading):
+    targets = read(tmp_path, f=FREQUENCY, other=(heading, 2, 1))
+    assert np.isnan(targets.damping_ratio).all()
+    assert heading in targets.warnings[0]
+
+
+def test_a_nominal_damping_is_the_models_only_in_a_comparison(tmp_path):
+    columns = {"f": FREQUENCY, "damping": ("Nominal damping [%]", 2, 1)}
+    assert read(tmp_path, **columns).damping_ratio.tolist() == [0.02, 0.01]
+    assert np.isnan(read(tmp_path, **columns, fe=("FE [Hz]", 2.3, 4.7)).damping_ratio).all()
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        *[(text, (7, 7)) for text in ("Reference [Hz]", "Offset [Hz]", "Run number", "Flow Q")],
+        *[(text, (0.7, 0.2)) for text in ("Force F [N]", "Damper setting", "Lab", "OMEGA2")],
+        *[(text, ("good", "poor")) for text in ("Frequency source", "Damping type", "Mode name")],
+    ],
+)
+def test_a_harmless_column_is_no_rival(tmp_path, heading, cells):
+    targets = read(tmp_path, other=(heading, *cells), f=FREQUENCY)
+    assert targets.frequency_hz.tolist() == [HZ, 2 * HZ]
+    assert targets.mode is None
+    assert np.isnan(targets.damping_ratio).all()
+
+
+@pytest.mark.parametrize("heading", ["Zielfrequenz [Hz]", "Whirl frequency [Hz]", "Measured"])
+def test_two_columns_that_can_be_the_frequency_are_refused(tmp_path, heading):
+    with pytest.raises(SeepError, match="columns="):
+        read(tmp_path, f=FREQUENCY, other=(heading, 2.5, 4.9))
+
+
+@pytest.mark.parametrize(
+    "heading", ["shape 12", "shape 12 z real", "12 z [deg]", "Sensor 3 z", "phi1", "UZ 12"]
+)
+def test_a_reading_that_cannot_be_placed_gets_a_warning(tmp_path, heading):
+    targets = read(tmp_path, f=FREQUENCY, other=(heading, 0.5, 0.25), placed=("7 z", 1, 2))
+    assert targets.positions.tolist() == [[7, 3]]
+    assert heading in targets.warnings[0]
 
 
 @pytest.mark.parametrize(("heading", "value"), each(FREQUENCIES))
@@ -148,9 +253,9 @@ def test_sensors(tmp_path, heading, sensor):
 
 
 @pytest.mark.parametrize(("heading", "quantity"), each(UNCLEAR.items()))
-def test_what_is_not_understood_is_refused_with_a_heading_that_works(tmp_path, heading, quantity):
+def test_another_unit_or_measure_is_refused_with_the_way_out(tmp_path, heading, quantity):
     beside = {} if quantity == "frequency" else {"f": FREQUENCY}
-    with pytest.raises(SeepError, match=f"(?i)'{quantity} ") as refusal:
+    with pytest.raises(SeepError, match="columns=") as refusal:
         read(tmp_path, mode=("Mode", 1, 2), **beside, unclear=(heading, 0.5, 0.25))
     assert f"'{heading}'" in str(refusal.value)
 

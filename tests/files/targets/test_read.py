@@ -3,6 +3,7 @@ import csv
 import datetime
 import io
 import math
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -87,6 +88,19 @@ def test_any_dialect(tmp_path, modes, frequency, damping, dialect, encoding, tit
             2.4,
             np.nan,
         ),
+        ("Mode  Design frequency [Hz]  Assumed damping [%]\n1  2.4  2\n", 2.4, 0.02),
+        ("% Model,a.mph\n% Table,Eigenfrequency\n% Eigenfrequency (Hz)\n2.4\n", 2.4, np.nan),
+        ("% mode f_hz zeta\n1 2.4 0.02\n% 1 mode\n", 2.4, 0.02),
+        ("% critical,f [Hz]\n2,2.4\n", 2.4, 0.02),
+        ("Eigenfrequency (Hz),Frequency (Hz)\n8+6i,8\n", 10, 0.6),
+        (
+            "% Frequency (kHz)   Omega (rad/s) Damping ratio (1)\n4+3i  25133+18850i  0.6\n",
+            5000,
+            0.6,
+        ),
+        ("Fs [Hz]\n256\nFrequency [Hz]\n2.4\nchecked up to 50 Hz\n", 2.4, np.nan),
+        ("Fs [Hz],256,1\nMode,1\nFrequency [Hz],2.4\n", 2.4, np.nan),
+        ("mode,f [Hz]\n1,0\n2,2.4\n", 2.4, np.nan),
         ("Mode,Mass,Frequency\n,kN-s²/m,Hz\n1,7,2.4\n", 2.4, np.nan),
         ("Frequency test,,\nLabel,Hz,zeta\nbending,2.4,0.02\n", 2.4, 0.02),
         ("Frequency test,\nLabel,Hz\nbending,2.4\n", 2.4, np.nan),
@@ -117,6 +131,8 @@ def test_spellings(tmp_path, text, frequency, ratio):
         ("mode,f [Hz]\n1,2.4\n\n1,2.5\n", "line 4: mode 1 is listed again"),
         ("mode,f [Hz]\n0,2.4\n", "whole number from 1"),
         ("mode,f [Hz]\n1,-2.4\n", "must be positive"),
+        ("mode,f [Hz]\n1,0\n", "must be positive"),
+        ("mode,f [rad/s]\n1,-0.3+15i\n", "imaginary"),
         ("mode,f [Hz]\n1,\n", "an empty cell"),
         ("mode,f [Hz]\n1,02. Apr\n", "'02. Apr' under"),
         ("mode,f1 [Hz],f2 [Hz]\n1,2.4,2.5\n", "could both be the frequency"),
@@ -167,14 +183,14 @@ def test_any_rows_give_sound_modes_or_a_message(tmp_path, rows, separator):
         assert not (abs(targets.damping_ratio) >= 1).any()
 
 
-def workbook(path, percent=(), **sheets):
+def workbook(path, percent=(), form="0.0%", **sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
         for cell in percent:
-            sheet[cell].number_format = "0.0%"
+            sheet[cell].number_format = form
     book.save(path)
     return path
 
@@ -185,6 +201,35 @@ def test_a_workbook_cell_shown_as_percent(tmp_path, heading):
     rows.append([None, "2", "5,1", "1,5 %"])
     path = workbook(tmp_path / "t.xlsx", ["D4"], modes=rows)
     check(read_targets(path), [1.234, 5.1], [0.02, 0.015])
+
+
+@pytest.mark.parametrize(
+    ("form", "heading"),
+    [("0.00_%", "Damping [%]"), ("0.0*%", "D [%]"), ('0.0" %"', "zeta"), (r"0.0\%", "zeta")],
+)
+def test_a_percent_sign_that_is_padding_or_text_scales_nothing(tmp_path, form, heading):
+    path = workbook(tmp_path / "t.xlsx", ["B2"], form, modes=[["f_hz", heading], [2.4, 0.5]])
+    check(read_targets(path), [2.4], [0.005])
+
+
+def test_a_strict_workbook(tmp_path):
+    path = workbook(tmp_path / "t.xlsx", ["B2"], modes=[["f_hz", "Damping"], [2.4, 0.02]])
+    with zipfile.ZipFile(path) as usual, zipfile.ZipFile(tmp_path / "s.xlsx", "w") as strict:
+        for name in usual.namelist():
+            text = (
+                usual.read(name).decode().replace("<workbook ", '<workbook conformance="strict" ')
+            )
+            for part in ("spreadsheetml", "officeDocument"):
+                old = f"schemas.openxmlformats.org/{part}/2006"
+                text = text.replace(old, f"purl.oclc.org/ooxml/{part}")
+            strict.writestr(name, text)
+    check(read_targets(tmp_path / "s.xlsx"), [2.4], [0.02])
+
+
+def test_a_growing_complex_frequency_gets_a_warning(tmp_path):
+    targets = read_targets(put(tmp_path, "t.csv", "f [Hz]\n8-6i\n"))
+    check(targets, [10], [-0.6])
+    assert targets.warnings
 
 
 def test_one_of_several_sheets_must_be_chosen(tmp_path):

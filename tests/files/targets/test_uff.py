@@ -145,3 +145,22 @@ def test_a_complex_shape_whose_count_of_values_is_halved(tmp_path, layout, width
     lines += [" ".join(map(str, six)) for six in shape.view(float).reshape(-1, 6)]
     targets = read_targets(put(tmp_path, "t.unv", "\n".join([*lines, "    -1\n"])))
     assert np.array_equal(targets.shapes[:, 0], shape)
+
+
+@pytest.mark.parametrize("kind", [55, 2414])
+def test_modal_masses_of_normal_and_complex_modes(tmp_path, kind):
+    pole, factor = -0.3 + 15j, 2 * np.exp(0.7j)
+    modal_a = factor**2 * 5 * 2j * pole.imag  # Of factor·SHAPE, if SHAPE has a modal mass of 5.
+    text = dataset(1, [2.4, 5, 0.02, 0], kind=kind) + dataset(2, [3.1, 0, 0.02, 0], kind=kind)
+    parameters = [pole.real, pole.imag, modal_a.real, modal_a.imag, 0, 0]
+    text += dataset(3, parameters, factor * SHAPE, kind=kind)
+    targets = read_targets(put(tmp_path, "t.unv", text))
+    np.testing.assert_allclose(targets.modal_mass, [5, np.nan, 20], rtol=1e-6)
+
+
+def test_comments_after_the_fields_of_records(tmp_path):
+    lines = dataset(4, [2.4, 1, 0.02, 0]).splitlines()
+    text = "".join(f"{line}   % NOEUD N1.5\n" for line in lines[1:-1])
+    targets = read_targets(put(tmp_path, "t.unv", f"    -1\n{text}    -1\n"))
+    assert (targets.mode, targets.frequency_hz) == ([4], [2.4])
+    assert targets.shapes.ravel().tolist() == SHAPE.ravel().tolist()
