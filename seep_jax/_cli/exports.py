@@ -4,8 +4,6 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from .._embed.result import Embedding
 from .._files.matrices.calculix import SUFFIXES
 from .._files.text import source
@@ -23,13 +21,12 @@ _NASTRAN_DECKS = (".bdf", ".dat", ".nas", ".fem")
 def check(job: Job) -> None:
     """Refuse the exports that cannot hold an update of this model to these targets."""
     options, pencil = job.options, pencil_of(job.model)
-    aims_damped = not options.keep_damping and np.nan_to_num(job.targets.damping_ratio).any()
     general = options.structure == "general" or bool(options.actuators)
     symmetric = not general and bool(options.structure or pencil.structures)
     # The update lies in the range of M and D.
     rows = pencil.row_sizes[:2].sum(axis=0) > 0
-    damped = bool(aims_damped) or not pencil.undamped
-    needs = Needs(pencil.real, symmetric, not (options.keep_mass or general), damped, rows)
+    couples_modes = not pencil.undamped
+    needs = Needs(pencil.real, symmetric, not (options.keep_mass or general), couples_modes, rows)
     for request in _requests(job):
         request.check(needs)
 

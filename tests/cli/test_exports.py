@@ -36,8 +36,7 @@ def test_the_terminal_and_the_summary_say_what_a_deck_needs(seep):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        (f"{UPDATE} --export calculix", "changes the damping"),
-        (f"{UPDATE} --export calculix --damping none", "--keep-damping"),
+        (f"{UPDATE} --export calculix", "couples"),
         (f"{UPDATE} --export calculix {UNDAMPED} --actuators 1", "no symmetry"),
         (f"{UPDATE} --export calculix {UNDAMPED} --deck gone.inp", "Cannot read gone.inp"),
         (f"{UPDATE} --export calculix {UNDAMPED} --first-id 50", "free range from 109"),

@@ -43,7 +43,7 @@ def text(change: Change) -> Iterator[str]:
 
 def read(path: Path, change: Change) -> dict[str, sp.sparray]:
     matrices = {}
-    for letter, kind, lines in _BLOCK.findall(path.read_text("ascii")):
+    for letter, kind, lines in _BLOCK.findall(path.read_text("utf-8")):
         table = np.loadtxt(lines.splitlines(), delimiter=",", ndmin=2)
         places = table[:, :4].astype(np.int64)
         entries, labels = labelled_entries(places[:, :2], places[:, 2:], table[:, 4])

@@ -28,11 +28,13 @@ class Change:
         matrices: by the letter of the model's matrix. Those that are zero are left out.
         unknowns: how many of the rows are the model's.
         labels: node and DOF of every row, the extra ones included. Zero until `labelled`.
+        unnamed: the rows whose nodes the program makes itself, so that no element can name them.
     """
 
     matrices: dict[str, sp.csc_array]
     unknowns: int
     labels: Int[np.ndarray, "size 2"]
+    unnamed: tuple[int, ...] = ()
 
     @property
     def size(self) -> int:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -19,10 +19,11 @@ from ..._modes.model import pencil_of
 from ..._spelling import option
 from .. import atomic
 from ..text import source
-from . import abaqus, calculix, dmig, factors, op4
+from . import abaqus, calculix, dmig, factors, modal_damping, op4
 from .calculix_deck import Deck, first_free
 from .change import Change, bordered_change, dense_change, is_nearly_symmetric
 from .fields import write_table
+from .inner_nodes import Condensed
 from .rounding import relative_errors, shifts
 from .solver_format import Needs, SolverFormat
 
@@ -87,14 +88,15 @@ def export_update(
     first_id: int | None = None,
     overwrite: bool = False,
 ) -> Export:
-    """Write the result of `embed` for another program, as `seep update --export` does.
+    """Write an update for another program, as `seep update --export` does.
 
     A file for a finite element program is read back, to find how well its digits meet the aims.
 
     Args:
         folder: where the files go. It is made if need be.
-        result: what `embed` returned. If its model had been updated before, a file for a finite
-            element program holds all the updates together, since that is what the deck lacks.
+        result: what `embed` or `match_shapes` returned. If its model had been updated before, a
+            file for a finite element program holds all the updates together, since that is what
+            the deck lacks.
         format: CalculiX elements, Nastran's DMIG or OP4, Abaqus matrix input, or the factors for
             MATLAB or as Matrix Market.
         labels: the node and DOF of each unknown, as `read_model` gives them. The formats calculix,
@@ -163,7 +165,7 @@ class Request:
                 f"{'bordered matrices' if solver else 'factors'} hold the same update."
             )
         if solver:
-            for cause in solver.obstacles(needs, self.labels):
+            if cause := next(solver.obstacles(needs, self.labels), None):
                 raise SeepError(f"The update cannot be exported as {solver.title}: {cause}")
             if solver.dofs and not dense:
                 self._first_id(solver.last_node, 1)
@@ -180,33 +182,67 @@ class Request:
         symmetric = all(map(is_nearly_symmetric, term.cores))
         mass, damping, _ = (bool(core.any()) for core in term.cores)
         real = np.isrealobj(term.left) and np.isrealobj(term.cores)
-        self.check(Needs(real, symmetric, mass, damping, np.asarray(term.left.any(axis=1))))
+        solver, ratios = SOLVERS.get(self.format), None
+        if solver and solver.springs and damping and real and symmetric:
+            ratios = modal_damping.damping_ratios(result)
+        rows = np.asarray(term.left.any(axis=1))
+        self.check(Needs(real, symmetric, mass, damping and ratios is None, rows))
         if self.labels is not None and files[-1].endswith("labels.csv"):
             nodes, dofs = self.labels.T
             table = {"row": np.arange(len(nodes)) + 1, "node": nodes, "dof": dofs}
             write_table(folder / files[-1], table, "%d")
-        solver = SOLVERS.get(self.format)
         if solver is None:
             factors.write(
                 folder, self.format, result, self.labels, bool(self.dense), self.beforehand
             )
             return Export(self.format, self._files(folder), "factors", relative_errors(result))
-        change, path = self._change(solver, pencil, term), folder / files[0]
+        return self._write_for(solver, folder, result, ratios)
+
+    def _write_for(
+        self, solver: SolverFormat, folder: Path, result: Embedding, ratios: np.ndarray | None
+    ) -> Export:
+        """Write for a finite element program. Any `ratios` take the place of the damping matrix."""
+        pencil = pencil_of(result.updated)
+        term = pencil.low_rank
+        if term is None or not term.cores.any():
+            raise SeepError("The update is zero, since the model meets its aims. Export nothing.")
+        condensed = self._condensed(result)
+        change = self._change(solver, pencil, condensed.term if condensed else term)
         lines = (*_comments(solver, self.beforehand), *solver.deck_lines(change, self.deck))
-        with path.open("w", encoding="ascii", errors="backslashreplace") as file:
+        notes, path = list(self._notes(change, result)), folder / solver.files[0]
+        if ratios is not None:
+            (folder / modal_damping.FILE).write_text(modal_damping.text(ratios), "ascii")
+            lines += modal_damping.DECK_LINES
+            notes.append(modal_damping.note(ratios))
+        # Only a comment can hold other letters than those of ASCII.
+        with path.open("w", encoding="utf-8", errors="backslashreplace") as file:
             if solver.dofs:
                 heading = _comments(solver, (*lines, "This model update is by seep-jax."))
                 print(*heading, sep="\n", file=file)
             file.writelines(solver.text(change))
-        errors = relative_errors(result, shifts(result, solver.read(path, change)))
+        written = solver.read(path, change)
+        if ratios is not None:
+            written["D"] = change.matrices["D"]
+        shift = shifts(result, written)
+        if condensed:  # Of that shift, only the digits' part is right to first order.
+            shift += result.achieved * condensed.errors - shifts(result, change.matrices)
+            notes.append(condensed.note)
+        errors = relative_errors(result, shift)
         if not (errors <= relative_errors(result) + MAX_ERROR).all():
             raise ConvergenceError(
-                f"With the digits that {solver.title} takes, the update misses an aim by a "
-                f"relative {errors.max():.0e}, so nothing was written. The aims are very "
-                "sensitive. Export it as op4, mat or mtx, which keep all digits."
+                f"As {solver.title}, the update misses an aim by a relative {errors.max():.0e}, so "
+                "nothing was written. The aims are too sensitive for what that format can hold. "
+                "Export it as op4, mat or mtx, which keep all digits."
             )
-        form, notes = "bordered" if change.extra_nodes else "dense", self._notes(change, result)
+        form = "bordered" if change.extra_nodes else "dense"
         return Export(self.format, self._files(folder), form, errors, lines, tuple(notes))
+
+    def _condensed(self, result: Embedding) -> Condensed | None:
+        """The update without the inner nodes of the deck's elements, if it has any."""
+        deck = self._calculix_deck
+        if deck and deck.inner_nodes and self.labels is not None:
+            return Condensed.of(result, deck.inner(self.labels))
+        return None
 
     def _files(self, folder: Path) -> tuple[str, ...]:
         return tuple(name for name in FILES[self.format] if (folder / name).exists())
@@ -217,13 +253,14 @@ class Request:
         return self.dense and self.format != "calculix"
 
     def _change(self, solver: SolverFormat, pencil: Pencil, term: LowRank) -> Change:
-        if not term.cores.any():
-            raise SeepError("The update is zero, since the model meets its aims. Export nothing.")
         dense = self._is_dense(pencil.size)
         change = dense_change(term) if dense else bordered_change(pencil, term)
         labels, deck = self.labels, self._calculix_deck
         if labels is None or not solver.dofs:
             return change
+        if deck:
+            unnamed = np.flatnonzero(deck.made(labels) & ~deck.inner(labels))
+            change = replace(change, unnamed=tuple(unnamed))
         count = calculix.count_new_nodes(change) if solver.springs else len(change.extra_nodes)
         first = 0 if dense else self._first_id(solver.last_node, count)
         labels = deck.renumbered(labels, first + count - 1) if deck else labels
@@ -253,8 +290,8 @@ class Request:
         if self.format == "calculix" and not self.deck:
             yield (
                 f"The CalculiX deck was not read, so {file} is right only if the deck has solid "
-                f"elements other than C3D8I, and numbers below {nodes[0]:,}. Give it with "
-                f"{option('deck')} to make sure."
+                "elements other than C3D8I, no *RIGID BODY or *COUPLING, and numbers below "
+                f"{nodes[0]:,}. Give it with {option('deck')} to make sure."
             )
         if self.format != "calculix" and nodes:
             yield (
@@ -266,5 +303,14 @@ class Request:
 def _comments(solver: SolverFormat, lines: Iterable[str]) -> Iterator[str]:
     """These lines as comments of a deck, each short enough for a card."""
     for line in lines:
-        for piece in textwrap.wrap(line.removeprefix(solver.comment + " "), COMMENT_WIDTH):
+        for piece in _wrapped(line.removeprefix(solver.comment + " ")):
             yield f"{solver.comment} {piece}"
+
+
+def _wrapped(line: str) -> list[str]:
+    """The line in pieces that fit a card, whose columns are bytes. A letter may take several."""
+    for width in range(COMMENT_WIDTH, 0, -1):
+        pieces = textwrap.wrap(line, width)
+        if all(len(each.encode(errors="backslashreplace")) <= COMMENT_WIDTH for each in pieces):
+            break
+    return pieces

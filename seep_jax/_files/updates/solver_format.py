@@ -16,12 +16,17 @@ from .change import Change
 
 
 class Needs(NamedTuple):
-    """What an update asks of a format. `rows` are the unknowns on which it acts."""
+    """What an update asks of a format.
+
+    Attributes:
+        couples_modes: whether it leaves a damping that no ratio for each mode can stand for.
+        rows: the unknowns on which it acts.
+    """
 
     real: bool
     symmetric: bool
     changes_mass: bool
-    changes_damping: bool
+    couples_modes: bool
     rows: Bool[np.ndarray, " n"]
 
 
@@ -37,7 +42,8 @@ class SolverFormat:
         read: the matrices that the file holds, in the rows of the change.
         last_node, dofs: what it can name. An extra unknown gets the first DOF. A file of bare
             matrices has no DOFs, and no comments either.
-        springs: whether it has only springs and point masses, so no damping and no asymmetry.
+        springs: whether it has only springs and point masses, so no asymmetry, and damping
+            only as a ratio for each mode.
     """
 
     title: str
@@ -60,11 +66,11 @@ class SolverFormat:
                 "it has no symmetry that springs and masses can give. Export it as dmig, op4 or "
                 "abaqus."
             )
-        if self.springs and needs.changes_damping:
+        if self.springs and needs.couples_modes:
             yield (
-                "it changes the damping, which a *FREQUENCY step does not have. Update the "
-                f"undamped model to undamped aims ({option('damping', 'none')} and "
-                f"{option('keep_damping', True)}), and give the measured ratios as *MODAL DAMPING."
+                "it changes a damping that couples the modes, and *MODAL DAMPING has only a ratio "
+                f"for each. Update the undamped model ({option('damping', 'none')}) with "
+                f"{option('family', 'block')}, and the measured ratios are written for it."
             )
         if not self.dofs:
             return
@@ -79,7 +85,8 @@ class SolverFormat:
             return
         nodes, dofs = labels.T
         named = (nodes >= 1) & (nodes <= self.last_node) & np.isin(dofs, self.dofs)
-        for row in np.flatnonzero(needs.rows & ~named)[:1]:
+        if (needs.rows & ~named).any():
+            row = (needs.rows & ~named).argmax()
             internal = " (inside an Abaqus element)" if nodes[row] < 0 else ""
             yield (
                 f"it acts on {row_name(row, labels)}{internal}, and the format can name only nodes "

@@ -110,11 +110,11 @@ def save_update(
     labels: ArrayLike | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write the result of `embed` to an `.npz` file, which `numpy.load` opens too.
+    """Write an update to an `.npz` file, which `numpy.load` opens too.
 
     Args:
         path: the file, whose name ends in `.npz`.
-        result: what `embed` returned.
+        result: what `embed` or `match_shapes` returned.
         labels: the node and DOF of each unknown, as `read_model` gives them.
         overwrite: whether an existing file may be replaced.
 

@@ -17,6 +17,11 @@ pytestmark = pytest.mark.skipif(
 )
 INCLUDE = "*INCLUDE, INPUT=update_calculix.inp\n"
 CLAMPED = "*BOUNDARY\nROOT, 1, 3\n"
+# A node of its own that the tip follows rigidly. CalculiX adds another for its rotations.
+COUPLED = (
+    "*NODE\n90, 480., 15., 10.\n*SURFACE, NAME=END\n29, S4\n30, S4\n31, S4\n32, S4\n"
+    "*COUPLING, REF NODE=90, SURFACE=END, CONSTRAINT NAME=TIE\n*KINEMATIC\n1, 3\n"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -75,16 +80,32 @@ def moved(model, modes, count, **options):
         pytest.param(bar(first=70_001), [7, 8], {}, id="free"),
         pytest.param(bar() + CLAMPED + "*RIGID BODY, NSET=TIP\n", [1, 2], {}, id="rigid tip"),
         pytest.param(bar("C3D8I") + CLAMPED, [1, 2], {"keep_mass": True}, id="inner nodes"),
+        pytest.param(
+            bar("C3D8I") + CLAMPED + COUPLED, [1, 2], {"keep_mass": True}, id="inner and coupled"
+        ),
     ],
 )
 def test_calculix_finds_the_aims_and_many_other_modes(model, modes, options):
     # With an indefinite mass, a search for this many modes finds some that do not exist.
     result, labels, expected = moved(model, modes, 36, **options)
     done = export_update(".", result, "calculix", labels=labels, deck="job.inp")
-    assert done.errors.max() < 1e-8
-    assert not done.notes
+    if "C3D8I" in model:
+        assert "condensed" in done.notes[0]
+    else:
+        assert done.errors.max() < 1e-8
+        assert not done.notes
     found = frequencies(model + INCLUDE, 36)
     assert np.allclose(found, expected, rtol=2e-6, atol=0.05 * (expected < 1))
+
+
+def test_the_errors_of_condensing_inner_nodes_are_those_that_calculix_finds():
+    model = bar("C3D8I") + CLAMPED
+    result, labels, expected = moved(model, [7, 12], 14, keep_mass=True)
+    done = export_update(".", result, "calculix", labels=labels, deck="job.inp")
+    errors = abs(frequencies(model + INCLUDE, 14) / np.sort(expected) - 1)
+    aims = np.searchsorted(np.sort(expected), expected[[6, 11]])
+    np.testing.assert_allclose(done.errors, errors[aims], atol=3e-7)
+    assert errors.max() < 1e-5
 
 
 def test_a_static_step_with_its_own_supports_has_the_updated_stiffness():
@@ -108,3 +129,46 @@ def test_the_command_reads_the_deck_next_to_the_matrices(capsys):
     assert main([*line.split(), "--keep-mass"]) == 0
     assert f"  {INCLUDE}" in capsys.readouterr().out
     assert np.allclose(frequencies(model + INCLUDE, 2), [64, 110], rtol=1e-6)
+
+
+def printed(name, labels):
+    """The displacements that a run printed: a row for each label, and a column for each block."""
+    blocks = Path(f"{name}.dat").read_text().split("displacements")[1:]
+    columns = []
+    for block in blocks:
+        rows = (line.split() for line in block.split("\n")[1:])
+        table = {int(row[0]): row for row in rows if len(row) == 4 and row[0].isdigit()}
+        columns.append([float(table[node][dof]) for node, dof in labels])
+    return np.transpose(columns)
+
+
+@pytest.mark.parametrize("keep_mass", [False, True])
+def test_matched_shapes_and_their_damping_come_back(keep_mass):
+    model = bar() + "*NSET, NSET=ALL, GENERATE\n1, 81\n" + CLAMPED
+    ccx("job", model, "*FREQUENCY, SOLVER=MATRIXSTORAGE\n1\n")
+    file = sj.read_model(mass="job.mas", stiffness="job.sti")
+    weight = "*ELEMENT, TYPE=MASS, ELSET=LUMP\n99, 37\n*MASS, ELSET=LUMP\n6e-4\n"
+    shapes = "*NODE PRINT, NSET=ALL\nU\n"
+    hertz = frequencies(model + weight, 3, shapes)[[0, 2]]
+    true, rows = printed("modes", file.labels)[:, [0, 2]], np.arange(1, 216, 8)
+    aim = sj.from_modal(hertz, [0.01, 0.03])
+    result = sj.match_shapes(
+        file.M, None, file.K, [1, 3], aim, true[rows], rows, keep_mass=keep_mass
+    )
+    assert result.mac[1, 1] < 0.98
+    done = export_update(".", result, "calculix", labels=file.labels, deck="job.inp")
+    assert "undamped" in done.notes[0]
+
+    found = frequencies(model + INCLUDE, 6, shapes)
+    np.testing.assert_allclose(found, result.updated.modes(6).frequency_hz, rtol=2e-6)
+    agreement = sj.mac(printed("modes", file.labels), result.updated.modes(6).shapes).diagonal()
+    assert agreement.min() > 1 - 1e-10
+
+    stored = model + INCLUDE + "*STEP\n*FREQUENCY, STORAGE=YES\n20\n*END STEP\n"
+    band = f"{0.999 * hertz[1]}, {1.001 * hertz[1]}, 2, 1.\n"
+    step = f"*STEADY STATE DYNAMICS\n{band}{done.deck_lines[-1]}\n*CLOAD\n1, 3, 1.\n"
+    ccx("response", stored, step + "*NODE PRINT, NSET=TIP\nU\n")
+    real, imaginary = printed("response", [(1, 3)])[0, -2:]
+    row = file.labels.tolist().index([1, 3])
+    expected = result.updated.frequency_response(1.001 * hertz[1], [row]).item()
+    assert complex(real, imaginary) == pytest.approx(expected, 5e-3)

@@ -13,7 +13,7 @@ def test_the_highest_numbers_are_found_through_includes(tmp_path):
         b"*STEP\r\n*NODE PRINT, NSET=all\r\n888888\r\n"
     )
     deck = Deck.read(tmp_path / "job.inp")
-    assert deck == Deck(5200, 31000, has_c3d8i=False, makes_nodes=False)
+    assert deck == Deck(5200, 31000, inner_nodes=0, makes_nodes=False)
     assert 31000 < first_free(deck, np.array([[1, 1]])) < 40000
     with pytest.raises(sj.SeepError, match="have node 5201"):
         deck.check(np.array([[5201, 1]]), changes_mass=False)

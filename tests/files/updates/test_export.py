@@ -150,7 +150,7 @@ def test_an_earlier_update_is_part_of_the_file(tmp_path):
     ("case", "format", "options", "cause"),
     [
         ("real", "ansys", {}, "Unknown format"),
-        ("real", "calculix", {}, "changes the damping"),
+        ("real", "calculix", {}, "couples"),
         ("general", "calculix", {}, "no symmetry"),
         ("complex", "abaqus", {"labels": LABELS[:4]}, "complex"),
         ("real", "dmig", {"labels": None}, "no labels"),
@@ -213,6 +213,7 @@ def test_the_decks_own_matrices_stay_selected(tmp_path, case_control, lines):
 @pytest.mark.parametrize("format", ["dmig", "abaqus", "op4", "mtx", "mat"])
 def test_what_must_change_first_comes_first(tmp_path, format):
     beforehand = ("Set E root to 171.4 GPa, " + "and so on " * 20, "Set t für Dach\nto 2 mm.")
+    beforehand += ("Set 屋顶厚度 to 3 mm. " * 8,)
     request = export.Request(format, LABELS, None, None, None, beforehand)
     done = request.write(tmp_path, damped_chain()[2])
     assert done.errors.max() < 1e-9
@@ -223,4 +224,5 @@ def test_what_must_change_first_comes_first(tmp_path, format):
     if format in ("dmig", "abaqus"):
         assert re.match(rb"(\$|\*\*) Set E root", content)
         assert re.search(rb"\n(\$|\*\*) Set t f.*Dach to 2 mm", content)
+        assert "屋顶厚度".encode() in content
         assert max(map(len, content.splitlines())) <= 80
