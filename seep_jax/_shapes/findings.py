@@ -96,6 +96,17 @@ def notes_on(test: Sensors, noise: float | None, numbers: np.ndarray) -> Iterato
         yield f"Mode {number} has fewer than two readings, so it keeps the model's shape."
 
 
+def notes_on_masses(ratios: np.ndarray) -> Iterator[str]:
+    """How the measured modal masses compare with those that the old M gives the same shapes."""
+    if np.isfinite(ratios).any():
+        yield (
+            f"The test's modal masses were used. They are {np.nanmin(ratios):.3g} to "
+            f"{np.nanmax(ratios):.3g} times the model's. If they are mere placeholders, or in "
+            f"other units, leave them out, with {option('columns', {'modal_mass': None})} for "
+            "a file."
+        )
+
+
 def warnings_on(test: Sensors, new: Motions, numbers: np.ndarray) -> Iterator[str]:
     """A warning for the modes whose new shapes still disagree with the test."""
     # A reading counts for less if a large error was stated for it.

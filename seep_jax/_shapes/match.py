@@ -123,6 +123,7 @@ def _matched(
     findings.require_independent(pencil, X, new, numbers)
 
     if masses is not None:
+        notes += findings.notes_on_masses(masses / own_masses)
         masses = np.nan_to_num(masses / own_masses, nan=1)
     update = replace_modes(pencil, X, new, aim, masses)
     ranges = change_range(basis, X, update)
