@@ -176,16 +176,18 @@ def _nodes_of(
     unnumbered = np.array([entry.node is None for entry in entries])
     if nodes is None:
         if unnumbered.any():
+            entry = entries[int(unnumbered.argmax())]
             raise SeepError(
-                f"{entries[int(unnumbered.argmax())].place}: this sensor is given by its coordinates, "
-                f"so those of the model's nodes are needed. Give them with {option('nodes')}."
+                f"{entry.place}: the sensor '{entry.name}' is given by its coordinates, so those "
+                f"of the model's nodes are needed. Give them with {option('nodes')}."
             )
         return numbers, distances, []
     unknown = ~unnumbered & (nodes.find(numbers) < 0)
     if unknown.any():
+        entry = entries[int(unknown.argmax())]
         raise SeepError(
-            f"{entries[int(unknown.argmax())].place}: node {numbers[unknown][0]} is not among those of "
-            f"{option('nodes')}. Correct its number, or give the nodes of this model."
+            f"{entry.place}: node {entry.node} is not among those of {option('nodes')}. "
+            "Correct its number, or give the nodes of this model."
         )
     located = np.flatnonzero([entry.point is not None for entry in entries])
     if not len(located):

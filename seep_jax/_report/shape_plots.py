@@ -1,10 +1,10 @@
 """Measured shapes drawn over the model's, where the coordinates of its nodes are known."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -48,9 +48,9 @@ def shapes_over_model(
     translations = _translations(layout, nodes, shown)
     along = np.einsum("sa,sab->sb", layout.directions[drawn, :3], nodes.frames_at(at[drawn]))
 
-    columns = min(len(chosen), 2 if len(chosen) in (2, 4) else 3)
+    columns = min(len(chosen), 2)
     rows = -(-len(chosen) // columns)
-    sheet = Figure((9.6, 0.4 + rows * (2.3 if columns == 3 else 2.9)), layout="constrained")
+    sheet = Figure((9.6, 0.4 + 2.4 * rows), layout="constrained")
     for place, mode in enumerate(chosen):
         measured = _real(sensors.shapes[:, mode])
         old, new = (_scaled(each[:, mode], sensors, measured) for each in (before, after))
@@ -108,10 +108,10 @@ def _panel(
     view, axes = _view(points, motion)
     rest, moved = points @ view, (points + scale * motion) @ view
     measured, old = ((points[places] + scale * each) @ view for each in (measured, old))
-    dense = len(points) > 100
-    dots: dict[str, Any] = {"ms": 2.5 if dense else 4, "mew": 0, "rasterized": dense}
-    ax.plot(*rest.T, "o", color=PALE, label="at rest", **dots)
-    ax.plot(*moved.T, "o", color=AFTER, alpha=0.45, label="model after", **dots)
+    ax.scatter(*rest.T, 8, PALE, linewidths=0, rasterized=True, label="at rest")
+    # The dots are shaded by how far they move, so that the lines of no motion show as pale bands.
+    shades = colormaps["Blues"](0.3 + 0.55 * np.linalg.norm(motion, axis=1) / (largest or 1))
+    ax.scatter(*moved.T, 10, shades, linewidths=0, rasterized=True, label="model after")
     ax.add_collection(
         LineCollection(list(np.stack([rest[places], measured], 1)), color=KEPT, lw=0.5)
     )
@@ -132,4 +132,4 @@ def _view(points: Points, motion: Points) -> tuple[np.ndarray, str]:
     away = (depth - across) % 3 == 1
     view = np.zeros((3, 2))
     view[[across, up, depth]] = [1, 0], [0, 1], _DEPTH if away else -_DEPTH
-    return view, f"{'xyz'[across]} →   {'xyz'[up]} ↑   {'xyz'[depth]} {'↗' if away else '↙'}"
+    return view, f"{'xyz'[across]} →, {'xyz'[up]} ↑, {'xyz'[depth]} {'↗' if away else '↙'}"
