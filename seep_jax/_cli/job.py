@@ -5,6 +5,7 @@ import re
 from argparse import Namespace
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ INPUTS = (
     "nodes",
     "parameters",
     "deck",
+    "apply",
 )
 
 
@@ -93,13 +95,17 @@ def place_test(options: Namespace, targets: Targets, labels: np.ndarray | None) 
 
 def check_output(options: Namespace, names: Collection[str]) -> None:
     """Refuse, before any long step, an output that cannot be written or would replace an input."""
+    for name in names:
+        protect_inputs(options, options.out / name, "--out")
+    atomic.check_folder(options.out, names, options.force)
+
+
+def protect_inputs(options: Namespace, output: Path, flag: str) -> None:
+    """Refuse to write a file that the options also name as an input."""
     values = [path for paths in _paths(options).values() for path in paths]
     pieces = [piece.strip() for value in values for piece in (value, *re.split("[+*:]", value))]
-    inputs = set(map(os.path.realpath, pieces))
-    for name in names:
-        if os.path.exists(path := options.out / name) and os.path.realpath(path) in inputs:
-            raise SeepError(f"The output would replace the input {path}. Choose another --out.")
-    atomic.check_folder(options.out, names, options.force)
+    if os.path.exists(output) and os.path.realpath(output) in map(os.path.realpath, pieces):
+        raise SeepError(f"The output would replace the input {output}. Choose another {flag}.")
 
 
 @dataclass(frozen=True)
