@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._core import linalg
+from .._core.loops import varying_like
 from . import manifold
 from .arrays import Number, Point, Tests
 from .kernels import candidates, plain_kernel
@@ -47,7 +48,7 @@ def differentiable(task: Task, scaled: Scaled, best: Best) -> Point:
         return pack(slope, Y @ C + C @ Y)
 
     def tangent_solve(linear: Callable[[Array], Array], change: Array) -> Array:
-        eye = jnp.eye(len(change), dtype=change.dtype)
+        eye = varying_like(jnp.eye(len(change), dtype=change.dtype), change)
         # Some directions change no result, such as those that rescale an eigenvector. Their
         # singular values are of the order of the square of the slope that the search left over.
         # A search that has not converged leaves more, and must not cut off real curvature.

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .._core import linalg
+from .._core.loops import while_loop
 from .arrays import Flag, Number, Square, Tests
 from .kernels import Candidate
 from .objective import Objective
@@ -135,7 +136,7 @@ def _positive_parts(N: Tests, needed: Flag) -> Tests:
 
     def in_turn() -> Array:
         first = jnp.zeros_like(flat), needed.ravel()
-        return jax.lax.while_loop(lambda state: state[1].any(), next_one, first)[0].reshape(N.shape)
+        return while_loop(lambda state: state[1].any(), next_one, first)[0].reshape(N.shape)
 
     flat = jax.lax.collapse(N, 0, 2)
     return jax.lax.platform_dependent(cpu=in_turn, default=together)

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from .._core.loops import while_loop
 from . import manifold, search
 from .arrays import Count, Flag, Number, Params, Point
 from .kernels import Kernel, lane_kernel, plain_kernel
@@ -71,7 +72,7 @@ def lowest(task: Task, scaled: Scaled, width: int, lanes: int) -> Found:
         return *follow(generation, untried, run(generation)), number + 1
 
     carry = first._replace(incumbent=blank), blank.steps + 1, jnp.int32(0)
-    return jax.lax.while_loop(lambda carry: (carry[1] > 0).any(), advance, carry)[0].incumbent
+    return while_loop(lambda carry: (carry[1] > 0).any(), advance, carry)[0].incumbent
 
 
 def _first_generation(task: Task, scaled: Scaled) -> Generation:

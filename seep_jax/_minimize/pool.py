@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._core.loops import while_loop
 from .arrays import Count, Flag
 
 Inputs = TypeVar("Inputs")
@@ -34,7 +35,7 @@ def run_pool(
     """
 
     def until(count: int | Count, state: State) -> State:
-        return jax.lax.while_loop(lambda state: finished(state).sum() < count, step, state)
+        return while_loop(lambda state: finished(state).sum() < count, step, state)
 
     total = len(jax.tree.leaves(inputs)[0])
     if total <= width:
@@ -63,4 +64,4 @@ def run_pool(
     results = jax.tree.map(
         lambda leaf: jnp.zeros_like(leaf, shape=(total, *leaf.shape[1:])), end(state)
     )
-    return jax.lax.while_loop(lambda c: c[1].min() < total, turn, (state, indices, results))[2]
+    return while_loop(lambda c: c[1].min() < total, turn, (state, indices, results))[2]
