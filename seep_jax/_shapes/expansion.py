@@ -6,8 +6,8 @@ is the new frequency. So qⱼ gets a Gaussian prior of τ times that width, and 
 Far above ω the width tends to τω / ωⱼ. All the modes beyond the basis therefore act together as the
 static deflections under the sensors do.
 
-The expanded shape is the mean of the posterior. τ, and the noise unless it is stated, come from
-the marginal likelihood of the readings of all modes together.
+The expanded shape is the mean of the posterior. τ, the share of the static deflections, and the
+noise unless it is stated, come from the marginal likelihood of the readings of all modes together.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,9 @@ from .basis import Basis, Motions
 # Perturbation fails for modes whose ω² are closer than the change of the structure, so they count
 # as this share apart. It is 1 % in frequency, the usual error of a test.
 CLOSEST = 0.02
+# The static deflections get one of these shares of their width: none, as after a smooth change of
+# the structure, up to all, as after a sharp one. The likelihood is flat enough for three to do.
+STATIC_SHARES = (0, 1 / 3, 1)
 # Each sensor costs a solve for its static deflection, and all of them a dense decomposition for
 # each mode. More sensors than this determine the modes of the basis well enough without.
 MOST_STATIC = 1000
@@ -64,18 +67,28 @@ def expand(basis: Basis, X: Motions, omega: np.ndarray, test: Sensors, exact: bo
     loads, static = _static_motions(basis, test.matrix)
     seen, own = np.hstack([test.matrix @ basis.modes, static]), test.matrix @ X
     measured = np.flatnonzero(np.isfinite(test.shapes).any(axis=0))
-    fits = [
-        _Fit.of(
-            test.shapes[:, entry],
-            test.errors[:, entry],
-            own[:, entry],
-            seen,
-            _widths(basis.squares, omega[entry], static.shape[1]),
-        )
-        for entry in measured
-    ]
-    stated = not np.isnan(test.errors).all()
-    ratio, noise = (np.inf, 0.0) if exact else _most_likely(fits, stated)
+    apart = np.diff(basis.squares) > CLOSEST * basis.squares[1:]
+    clusters = np.split(np.arange(len(basis.squares)), np.flatnonzero(apart) + 1)
+
+    def fits_with(share: float) -> list[_Fit]:
+        return [
+            _Fit.of(
+                test.shapes[:, entry],
+                test.errors[:, entry],
+                own[:, entry],
+                seen,
+                _widths(basis.squares, omega[entry], np.full(static.shape[1], share)),
+                clusters,
+            )
+            for entry in measured
+        ]
+
+    if exact:
+        fits, ratio, noise = fits_with(1), np.inf, None
+    else:
+        stated = not np.isnan(test.errors).all()
+        priors = (_most_likely(fits_with(share), stated) for share in STATIC_SHARES)
+        _, fits, ratio, noise = min(priors, key=lambda prior: prior.cost)
     weights = np.column_stack([fit.weights(ratio) for fit in fits])
     multiples, modal, statics = np.split(weights, [1, 1 + len(basis.squares)])
     shapes = X.copy()
@@ -83,13 +96,30 @@ def expand(basis: Basis, X: Motions, omega: np.ndarray, test: Sensors, exact: bo
     shapes[:, measured] += basis.residual_deflections(test.matrix.T @ (loads @ statics))
     if exact:
         _require_met(test, shapes)
-    return Expansion(shapes, None if exact or stated else noise)
+    return Expansion(shapes, noise)
 
 
-def _widths(squares: np.ndarray, omega: float, statics: int) -> np.ndarray:
+def _widths(squares: np.ndarray, omega: float, statics: np.ndarray) -> np.ndarray:
     """The prior's width over τ, for each mode and then for each static motion of unit energy."""
     gaps = np.maximum(abs(squares - omega**2), CLOSEST * omega**2)
-    return omega * np.append(np.sqrt(squares) / gaps, np.ones(statics))
+    return omega * np.append(np.sqrt(squares) / gaps, statics)
+
+
+def _visibility(seen: np.ndarray, clusters: list[np.ndarray]) -> np.ndarray:
+    """What narrows the prior of the modes that the sensors see less than the paired one.
+
+    A mode that they hardly see could explain any small misfit by a huge weight, which no reading
+    would contradict. So its width shrinks with the length of its readings. In a cluster of close
+    modes that goes for each mixture, since which of those the eigensolver lists is chance.
+
+    Args:
+        seen: the readings of the motions, over the length of those of the paired mode.
+    """
+    matrix = np.eye(seen.shape[1])
+    for modes in clusters:
+        _, lengths, mixtures = la.svd(seen[:, modes], full_matrices=False)
+        matrix[np.ix_(modes, modes)] = mixtures.T * np.minimum(lengths, 1) @ mixtures
+    return matrix
 
 
 def _static_motions(basis: Basis, sensors: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
@@ -143,14 +173,22 @@ class _Fit:
         own: np.ndarray,
         seen: np.ndarray,
         widths: np.ndarray,
+        clusters: list[np.ndarray],
     ) -> "_Fit":
-        """`own` and `seen` are the readings of the paired mode and of the motions."""
+        """The fit of one shape's readings, whose errors are NaN unless they were stated.
+
+        Args:
+            own, seen: the readings of the paired mode, and of the motions.
+            widths: those of the motions' prior, over τ.
+            clusters: the columns of each group of close modes.
+        """
         present = np.isfinite(readings)
         readings, own, seen = readings[present], own[present], seen[present]
         errors = np.nan_to_num(errors[present], nan=1) * la.norm(readings)
         readings, own, seen = readings / errors, own / errors, seen / errors[:, None]
         widths = widths * la.norm(readings) / la.norm(own)  # in the scale of the readings
-        motions, dual = seen * widths, own / (own @ own)
+        prior = widths[:, None] * _visibility(seen / la.norm(own), clusters)
+        motions, dual = seen @ prior, own / (own @ own)
         multiple, shares = dual @ readings, dual @ motions
         unexplained = readings - multiple * own
         U, sizes, Vt = la.svd(motions - np.outer(own, shares), full_matrices=False)
@@ -159,7 +197,7 @@ class _Fit:
         along = U.T @ unexplained
         rest = float(la.norm(unexplained - U @ along) ** 2)
         start = np.append(multiple, np.zeros(len(widths)))
-        steps = np.vstack([-shares @ V, widths[:, None] * V])
+        steps = np.vstack([-shares @ V, prior @ V])
         return cls(sizes, along, rest, len(readings) - 1, start, steps)
 
     def weights(self, ratio: float) -> np.ndarray:
@@ -167,7 +205,16 @@ class _Fit:
         return self.start + self.steps @ (self.along * self.sizes / (self.sizes**2 + ratio**-2))
 
 
-def _most_likely(fits: list[_Fit], stated: bool) -> tuple[float, float]:
+class _Prior(NamedTuple):
+    """A ratio of τ to the noise for some fits, with its `cost`: −2 log marginal likelihood."""
+
+    cost: float
+    fits: list[_Fit]
+    ratio: float
+    noise: float | None
+
+
+def _most_likely(fits: list[_Fit], stated: bool) -> _Prior:
     """The ratio of τ to the noise, and the noise, by their marginal likelihood.
 
     Along a singular direction of size s the readings have the variance noise²(1 + ratio²s²), and
@@ -181,10 +228,11 @@ def _most_likely(fits: list[_Fit], stated: bool) -> tuple[float, float]:
     squares = (along**2 / spreads).sum(axis=1) + rest
     variances = np.ones(len(ratios)) if stated else np.maximum(squares / freedom, EPS**2)
     costs = np.log(spreads).sum(axis=1) + freedom * np.log(variances) + squares / variances
-    # The costs are −2 log likelihood, so one standard error adds 1. Few sensors leave a wide range
-    # within that, and the smoothest shapes of the range are the safest.
+    # One standard error adds 1 to the cost. Few sensors leave a wide range of ratios within that,
+    # and the smoothest shapes of the range are the safest.
     best = np.argmax(costs <= costs.min() + 1)
-    return float(ratios[best]), float(variances[best] ** 0.5)
+    noise = None if stated else float(variances[best] ** 0.5)
+    return _Prior(costs.min(), fits, ratios[best], noise)
 
 
 def _reads_every_unknown(test: Sensors) -> bool:

@@ -7,8 +7,7 @@ import scipy.linalg as la
 from numpy.typing import ArrayLike
 
 from .._core.structure import STRUCTURES
-from .._correlation.readings import Sensors, as_sensors
-from .._correlation.readings import _with_gaps as with_gaps
+from .._correlation.readings import Sensors, as_sensors, with_gaps
 from .._embed.canonical import CanonicalPair, one_shape_pair
 from .._embed.moves import Moves
 from .._embed.result import Embedding

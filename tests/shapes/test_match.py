@@ -98,6 +98,27 @@ def test_noise_is_estimated_and_not_fitted(share):
     assert any("noise" in note for note in result.notes)
 
 
+def test_noise_is_not_taken_for_the_dents_that_point_loads_make():
+    """In a membrane, the static deflections under the sensors look much like noise."""
+    M, _, K = membrane(20, 17)
+    heavier = sp.diags_array(1 + 0.5 * np.exp(-(((np.arange(340) - 120) / 50) ** 2)))
+    numbers, rows = np.arange(1, 7), np.arange(3, 340, 9)
+    aim, true = lowest(heavier, K, numbers)
+    result = sj.match_shapes(M, None, K, numbers, aim, noisy(true[rows], 0.002), rows)
+    assert result.shape_error == pytest.approx(0.002, rel=0.3)
+
+
+def test_a_mode_that_the_sensors_hardly_see_does_not_soak_up_the_misfit():
+    """A second chain has a mode at the last aim, and shows at the sensors only by cross-talk."""
+    other = K * abs(AIM[2] / lowest(M, K, [7])[0][0]) ** 2
+    both = la.block_diag(M, M), None, la.block_diag(K, other)
+    listed = sj.modes(*both, 16).eigenvalues
+    numbers = 1 + abs(listed[:, None] - lowest(M, K, NUMBERS)[0]).argmin(axis=0)
+    sensors = np.hstack([np.eye(30), 0.03 * np.eye(30)])[SENSORS]
+    result = sj.match_shapes(*both, numbers, AIM, READ, sensors)
+    assert mismatch(result.shapes, np.vstack([TRUE, 0 * TRUE])).max() < 0.005
+
+
 def test_a_sensor_with_a_large_stated_error_counts_for_little():
     read, errors = READ.copy(), np.full((10, 1), 0.003)
     read[4], errors[4] = -read[4], 10
