@@ -10,7 +10,7 @@ from ..text.source import excerpt
 from .headings import Heading, Vocabulary, split_unit
 
 MAX_TITLE_ROWS = 200
-_MAX_COLUMNS = 16_384
+MAX_COLUMNS = 16_384
 _REAL = r"[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?"
 _NUMERIC = re.compile(rf"[+-]?{_REAL}|\(?[+-]?{_REAL} ?[+-]{_REAL} ?[ij]\)?")
 
@@ -69,7 +69,7 @@ def _upright(rows: list[Row], separator: str, vocabulary: Vocabulary) -> Table |
     best, has_begun = None, False
     for index, (place, cells) in enumerate(rows[:MAX_TITLE_ROWS]):
         has_begun |= best is not None and best.has_data([rows[index]])
-        if len(cells) > _MAX_COLUMNS or (best and has_begun and best.known > 1):
+        if len(cells) > MAX_COLUMNS or (best and has_begun and best.known > 1):
             break
         if any(map(is_number, cells[:50])):
             continue
@@ -84,14 +84,18 @@ def _upright(rows: list[Row], separator: str, vocabulary: Vocabulary) -> Table |
         table = Table(place, list(map(vocabulary.understand, texts)), below, separator, vocabulary)
         if all(heading.quantity != vocabulary.key for heading in table.headings):
             continue
-        # Once the data of one row of headings has begun, a later one must name more.
-        if (
-            best is None
-            or table.known > best.known
-            or (table.known == best.known and not has_begun)
-        ):
+        if best is None or _supersedes(table, best, has_begun):
             best, has_begun = table, False
     return best
+
+
+def _supersedes(later: Table, earlier: Table, has_begun: bool) -> bool:
+    """Whether a later row is the headings. After data, it must name more than the earlier one."""
+    if has_begun:
+        return later.known > earlier.known
+    widths = [sum(1 for heading in each.headings if heading.text) for each in (earlier, later)]
+    is_title = widths[0] == 1 < widths[1]
+    return is_title or later.known >= earlier.known
 
 
 def is_number(cell: str) -> bool:
@@ -120,7 +124,7 @@ def _uncommented(
 def _are_units(cells: list[str], above: list[str], vocabulary: Vocabulary) -> bool:
     """Whether a row holds the units of the one above. Other columns may have any unit."""
     known, others = [], []
-    for index, cell in enumerate(cells[:_MAX_COLUMNS]):
+    for index, cell in enumerate(cells[:MAX_COLUMNS]):
         unit, rest = split_unit(cell)
         if rest.replace("[1]", "").strip("[]()-/ "):
             others.append(cell)

@@ -253,4 +253,5 @@ class _Reader(Cells):
             heading.side == "test" or heading.unfamiliar,
             heading.weak or "mod" not in heading.text.lower(),
             heading.unfamiliar,
+            "index" in heading.text.lower(),  # Beside "No.", it counts the rows.
         )

@@ -24,15 +24,20 @@ def turn(understand: Understand, rows: list[Row], separator: str) -> list[Row]:
         for _, cells in rows[:MAX_TITLE_ROWS]
         if (label := _label(cells)) != cells
     )
-    headed = ((understand(_heading(understand, *row)), row) for row in named)
-    frequencies = [(each.last_resort, row) for each, row in headed if each.quantity == "frequency"]
-    if not frequencies:
+    candidates = []
+    for label, values in named:
+        meaning = understand(_heading(understand, label, values))
+        # Blanks also split a title such as "Frequency response at 50 Hz".
+        is_title = separator == " " and meaning.unfamiliar and not meaning.unit
+        if meaning.quantity == "frequency" and not is_title:
+            numbers = sum(bool(re.search(r"\d", cell)) for cell in values)  # Others are remarks.
+            candidates.append(((meaning.last_resort, meaning.unfamiliar), label, numbers))
+    if not candidates:
         return []
-    _, found = min(frequencies, key=lambda pair: pair[0])
-    count = sum(bool(re.search(r"\d", cell)) for cell in found[1])  # Any other cell is a remark.
+    _, found, count = min(candidates, key=lambda candidate: candidate[0])
     columns, by_node, by_name = [], False, False
     for place, cells in rows:
-        width = len(found[0])
+        width = len(found)
         if separator == " ":  # Blanks split headings too, and "Mode 1  Mode 2" into four cells.
             cells = [cells[0], *(cell for cell in cells[1:] if cell != cells[0] or is_number(cell))]
             width = len(_label(cells))
@@ -50,9 +55,15 @@ def turn(understand: Understand, rows: list[Row], separator: str) -> list[Row]:
         # A workbook leaves out the empty cells at the end of a row, and text must not.
         uneven = any(map(is_number, cells[width + count :])) or (separator and len(values) < count)
         early = any(map(is_number, cells[1:width])) and understand(cells[0]).quantity
-        if uneven and understand(heading).last_resort:  # A setting, as in "Fs [Hz], 256".
-            continue
-        if early or (uneven and understand(heading).quantity):
+        meaning = understand(heading)
+        if (
+            uneven
+            and meaning.quantity == "frequency"
+            and meaning.unfamiliar
+            and cells[:width] != found
+        ):
+            continue  # It is a setting, as in "Fs [Hz], 256".
+        if early or (uneven and meaning.quantity):
             raise SeepError(
                 f"{place}: '{excerpt(heading)}' does not have one cell under each of the {count} "
                 "frequencies. Give each mode a frequency, and '-' for what else it lacks. With "
@@ -61,7 +72,7 @@ def turn(understand: Understand, rows: list[Row], separator: str) -> list[Row]:
         columns.append([heading, *values])
     origin = rows[0][0].rpartition(", ")[0]
     return [
-        (f"{origin}, column {len(found[0]) + number}" if number else origin, list(cells))
+        (f"{origin}, column {len(found) + number}" if number else origin, list(cells))
         for number, cells in enumerate(zip_longest(*columns, fillvalue=""))
         if any(cells)
     ]

@@ -126,8 +126,9 @@ def terms_of(text: str) -> dict[str, str]:
     for index, (name, word) in enumerate(found):
         in_condition |= name == "condition" and not _VALUES.isdisjoint(terms)
         neighbours = names[max(index - 1, 0) : index + 2]
-        apart = name == "setting" and _VALUES.isdisjoint(neighbours) and _VALUES & set(names)
-        if apart or (in_condition and name in _CIRCUMSTANCES):
+        apart = _VALUES.isdisjoint(neighbours) and not _VALUES.isdisjoint(names)
+        qualifies = name == "setting" or (word == "delta" and "unknown" in neighbours)
+        if (qualifies and apart) or (in_condition and name in _CIRCUMSTANCES):
             name = "aside"
         terms.setdefault(name, word)
     return terms
