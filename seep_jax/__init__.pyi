@@ -1,6 +1,7 @@
 from . import paper as paper
 from . import plots as plots
 from ._calibrate.calibrate import calibrate as calibrate
+from ._calibrate.configuration import Configuration as Configuration
 from ._calibrate.result import Calibration as Calibration
 from ._core.problem import Problem as Problem
 from ._core.residuals import aimed_residual as aimed_residual
@@ -22,6 +23,7 @@ from ._errors import InfeasibleError as InfeasibleError
 from ._errors import SeepError as SeepError
 from ._files.model_file import ModelFile as ModelFile
 from ._files.model_file import read_model as read_model
+from ._files.sensors.place import place_sensors as place_sensors
 from ._files.targets.read import Targets as Targets
 from ._files.targets.read import read_targets as read_targets
 from ._files.updates.change import bordered_matrices as bordered_matrices

@@ -1,24 +1,27 @@
 """The whole job: check, search, confirm, judge."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-from jaxtyping import PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from .._compile.quick import own_settings
 from .._errors import SeepError
-from .._modes.model import as_model, spectrum_of
+from .._minimize.keys import Key
+from .._modes.model import as_model
 from .._parametric.full import FullModel
 from .._parametric.parameters import Parameter
 from .._parametric.sampling import starting_points
 from .._spelling import option
 from .._types import MatrixLike
 from . import findings
-from .measurement import as_measurement
+from .arguments import as_cases
+from .case import Case, Solved
+from .configuration import Configuration, about, naming
 from .misfit import Measurement
-from .result import Calibration, Fit
-from .rounds import MAX_ROUNDS, Rounds, Solved
+from .result import Calibration, Comparison, Fit
+from .rounds import MAX_ROUNDS, Point, Rounds
 
 
 def calibrate(
@@ -35,7 +38,8 @@ def calibrate(
     shape_error: ArrayLike = 0.05,
     min_mac: float | None = None,
     starts: int = 16,
-    key: PRNGKeyArray | None = None,
+    key: Key | None = None,
+    configurations: Sequence[Configuration] = (),
 ) -> Calibration:
     """Fit physical parameters to a vibration test, and say how far to trust them.
 
@@ -69,7 +73,9 @@ def calibrate(
             number 0. By default every mode is used.
         starts: how many searches to run. The first starts from θ = 0, and the others from a Latin
             hypercube within the bounds.
-        key: a JAX key that draws the other starts. The default is a fixed draw.
+        key: a JAX key or a whole number that draws the other starts. The default is a fixed draw.
+        configurations: a `Configuration` for each further test, made with a known mass or spring
+            added. Their misfits are added to the cost.
 
     Returns:
         The values with their standard deviations, the fitted model, and notes on what to doubt.
@@ -89,34 +95,42 @@ def calibrate(
         >>> (1 + fit.values).round(3)
         array([0.8, 1. ])
     """
-    model = as_model(M, D, K)
-    test, readout = as_measurement(
-        model.size, frequency_hz, shapes, sensors, mode, frequency_error, shape_error
+    first = Configuration(
+        frequency_hz,
+        shapes,
+        sensors,
+        mode=mode,
+        frequency_error=frequency_error,
+        shape_error=shape_error,
     )
-    if min_mac is not None and (shapes is None or not 0 <= min_mac <= 1):
-        raise SeepError(f"{option('min_mac')} needs measured shapes, and a number from 0 to 1.")
-    # The parts lose their entries at supports, so it must first be settled which those are.
-    spectrum_of(model).check_supports(top=2 * np.pi * test.frequency_hz.max())
-    full = FullModel(model, parameters)
+    cases = as_cases(as_model(M, D, K), parameters, first, configurations, min_mac)
+    full = cases[0].full
     with own_settings():
-        points = starting_points(full.lower, full.upper, starts, key)
-        full.require_definite(2 * np.pi * test.frequency_hz.min())
-        rounds = Rounds(full, test, readout.matrix, points, min_mac)
-        before, solved, others = rounds.run()
-        test, found = rounds.test, solved.misfit
-        nominal = _fit(_followed_back(before, test, found.columns))
-    best, rivals = _fit(solved), tuple(map(_fit, others or ()))
-    _require_flexible(best, solved.modes.eigenvalues == 0)
-    std, correlation = findings.uncertainty(found.jacobian, full.widths)
-    unexplained = tuple(findings.unexplained(test, found, readout.names))
-    doubts = findings.doubts(full, test, found, best, std, rivals)
+        rounds = Rounds(cases, starting_points(full.lower, full.upper, starts, key))
+        before, point, others = rounds.run()
+        before = tuple(
+            _followed_back(solved, case.test, fitted.misfit.columns)
+            for solved, case, fitted in zip(before, cases, point, strict=True)
+        )
+    total, comparisons = rounds.total(point), tuple(map(_comparison, cases, before, point))
+    best, nominal, *rivals = (
+        _fit_of_all(rounds, each) for each in (point, before, *(others or ()))
+    )
+    std, correlation = findings.uncertainty(total.jacobian, full.widths)
+    unexplained = tuple(findings.unexplained(total, comparisons))
     warnings = (
-        *solved.modes.warnings,
+        *_of_the_modes(cases, [solved.modes.warnings for solved in point]),
         *unexplained,
-        *doubts,
+        *findings.doubts(full, total, comparisons, best, std, rivals),
         *_caveats(full, others is not None),
     )
-    remarks = findings.remarks(test, found, solved.model.groups, min_mac)
+    remarks = [
+        about(each.name, text)
+        for each, solved in zip(comparisons, point, strict=True)
+        for text in findings.pairing_remarks(each, solved.model.groups, min_mac)
+    ]
+    remarks += findings.cost_remarks(total, comparisons)
+    remarks += _of_the_modes(cases, [solved.modes.notes for solved in point])
     scales = np.array([each.nominal for each in parameters], float)
     return Calibration(
         **vars(best),
@@ -125,19 +139,16 @@ def calibrate(
         correlation=correlation,
         physical=scales * (1 + best.values),
         physical_std=scales * std,
-        sensor_misfit=None if shapes is None else findings.sensor_misfit(test, found),
+        sensor_misfit=comparisons[0].sensor_misfit,
         explained=not unexplained,
         nominal=nominal,
-        alternatives=rivals,
-        notes=tuple(dict.fromkeys([*warnings, *remarks, *solved.modes.notes])),
+        alternatives=tuple(rivals),
+        notes=tuple(dict.fromkeys([*warnings, *remarks])),
         warnings=warnings,
         model=full.like((M, D, K), best.values),
-        _parameters=tuple(parameters),
         _full=full,
-        _sensor_names=readout.names,
-        _test=test,
-        _misfit=found,
-        _projected=solved.model,
+        _comparisons=comparisons,
+        _objective=rounds.objective([solved.model for solved in point]),
     )
 
 
@@ -146,6 +157,27 @@ def _fit(solved: Solved) -> Fit:
     hertz = np.where(solved.modes.eigenvalues == 0, 0, found.frequency_hz)
     mac = found.paired_mac if found.spans.size else None
     return Fit(found.values.copy(), found.cost, columns + 1, np.append(hertz, np.nan)[columns], mac)
+
+
+def _fit_of_all(rounds: Rounds, point: Point) -> Fit:
+    """The first test's rows with the whole cost, and within them those of the other tests."""
+    first, *further = map(_fit, point)
+    return replace(first, cost=rounds.total(point).cost, configurations=tuple(further))
+
+
+def _comparison(case: Case, nominal: Solved, solved: Solved) -> Comparison:
+    fitted = _fit(solved)
+    with naming(case.name):
+        _require_flexible(fitted, solved.modes.eigenvalues == 0)
+    names = case.sensors.names
+    return Comparison(case.name, case.test, names, solved.misfit, _fit(nominal), fitted)
+
+
+def _of_the_modes(cases: Sequence[Case], texts: Sequence[Sequence[str]]) -> Iterator[str]:
+    """What was said of each test's list of modes. A configuration adds only what is new."""
+    yield from texts[0]
+    for case, own in zip(cases[1:], texts[1:], strict=True):
+        yield from (about(case.name, text) for text in own if text not in texts[0])
 
 
 def _followed_back(nominal: Solved, test: Measurement, columns: np.ndarray) -> Solved:

@@ -1,6 +1,7 @@
 """What a fit is worth: its uncertainty, and the doubts that its user must hear of."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -9,9 +10,10 @@ from scipy.special import chdtr, chdtrc
 from .._correlation.pairing import MIN_MAC
 from .._parametric.full import FullModel
 from .._spelling import option
+from .configuration import about
 from .groups import FALSE_ALARMS
-from .misfit import Measurement, Misfit
-from .result import Fit, with_error
+from .objective import Total
+from .result import Comparison, Fit, with_error
 from .suspects import reversed_and_dead
 
 # The standard deviation of a value that is known only to lie within its bounds, as a share of them.
@@ -23,8 +25,6 @@ INFLATED, LARGE_ERROR = 10.0, 0.1
 ON_BOUND = 1e-3
 # A note lists at most this many names.
 MAX_NAMES = 20
-_FREQUENCY = "the frequency measured at {:.6g} Hz, which is missed by {:+.3g} %"
-_SHAPE = "the shape measured at {:.6g} Hz, with a MAC of {:.3f}"
 
 
 def uncertainty(jacobian: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -37,59 +37,104 @@ def uncertainty(jacobian: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, n
     return widths * np.minimum(spread, 1), np.clip(covariance / np.outer(spread, spread), -1, 1)
 
 
-def sensor_misfit(test: Measurement, found: Misfit) -> np.ndarray:
-    """For each sensor, its mean squared residual in units of its error."""
-    counts = _readings(test, found)
-    return found.shape_costs.sum(axis=0) / np.where(counts, counts, np.nan)
-
-
-def _readings(test: Measurement, found: Misfit) -> np.ndarray:
-    """How many numbers each sensor gives."""
-    return np.count_nonzero(test.weights[found.columns >= 0], axis=0) * test.shapes.shape[2]
-
-
-def _freedom(test: Measurement, found: Misfit) -> int:
+def _freedom(total: Total, comparisons: Sequence[Comparison]) -> int:
     """The cost that the stated errors would give on average."""
-    priors = np.count_nonzero(found.jacobian[-found.jacobian.shape[1] :])
-    return found.size(test) + priors - np.linalg.matrix_rank(found.jacobian)
+    size = total.size([each.test for each in comparisons])
+    return size + np.count_nonzero(total.prior_weights) - np.linalg.matrix_rank(total.jacobian)
 
 
-def unexplained(test: Measurement, found: Misfit, sensors: Sequence[str]) -> Iterator[str]:
+class _Check(NamedTuple):
+    """A χ² test of some of the residuals: what they are, their cost, and how many they are."""
+
+    subject: str
+    cost: float
+    size: int
+
+    @property
+    def chance(self) -> float:
+        """How often the stated errors would give so high a cost."""
+        return chdtrc(max(self.size, 1), self.cost)
+
+    @property
+    def excess(self) -> float:
+        """How far the cost is above its mean, in proportion to its scatter."""
+        return (self.cost - max(self.size, 1)) / max(self.size, 1) ** 0.5
+
+    def __str__(self) -> str:
+        return f"{self.cost:.4g}, where those errors would give about {max(self.size, 1)}"
+
+
+def unexplained(total: Total, comparisons: Sequence[Comparison]) -> Iterator[str]:
     """χ² tests of the whole and of its parts, since much that is good can hide one bad part."""
-    hertz, freedom = test.frequency_hz, max(_freedom(test, found), 1)
-    frequencies, costs = found.residuals[: len(hertz)] ** 2, found.shape_costs
-    percent = 100 * (found.frequency_hz[found.columns] / hertz - 1)
-    squares = np.hstack([frequencies, costs.sum(axis=1), costs.sum(axis=0)])
-    sizes = np.hstack([hertz > 0, found.shape_sizes(test), _readings(test, found)]).clip(1)
-    wholes = chdtrc([freedom, (found.columns >= 0).sum()], [found.cost, frequencies.sum()])
-    chances = np.append(chdtrc(sizes, squares), wholes)
-    if chances.min() < FALSE_ALARMS / len(chances):
-        parts = [
-            *map(_FREQUENCY.format, hertz, percent),
-            *map(_SHAPE.format, hertz, found.paired_mac),
-            *map("the sensor {}".format, sensors),
-        ]
+    wholes = [_Check("The whole cost is", total.cost, _freedom(total, comparisons))]
+    parts: list[_Check] = []
+    for each in comparisons:
+        where = _where(each, several=len(comparisons) > 1)
+        if where:
+            size = each.misfit.size(each.test)
+            wholes.append(_Check(f"The modes{where} together cost", each.misfit.cost, size))
+        squares = each.misfit.residuals[: len(each.test.used)] ** 2
+        size = int((each.misfit.columns >= 0).sum())
+        wholes.append(_Check(f"The frequencies{where} together cost", squares.sum(), size))
+        parts += _parts(each, where)
+    least = FALSE_ALARMS / (len(wholes) + len(parts))
+    failed_wholes = [check for check in wholes if check.chance < least]
+    failed_parts = [check for check in parts if check.chance < least]
+    if failed_wholes or failed_parts:
+        worst = max(failed_parts or parts, key=lambda check: check.excess)
+        if failed_wholes:
+            whole = failed_wholes[0]
+            finding = f"{whole.subject} {whole}. The worst part is {worst.subject}."
+        else:
+            finding = f"The part that fails is {worst.subject}. It costs {worst}."
         yield (
-            "The parameters cannot explain the test within its stated errors. The worst part is "
-            f"{parts[((squares - sizes) / sizes**0.5).argmax()]}. The whole cost is "
-            f"{found.cost:.4g}, where those errors would give about {freedom}. A parameter may be "
-            "missing, a bound too tight or the errors too small; the standard deviations are then "
-            "too small as well."
+            f"The parameters cannot explain the test within its stated errors. {finding} A "
+            "parameter may be missing, a bound too tight or the errors too small; the standard "
+            "deviations are then too small as well."
         )
-    for fault, which in zip(("reversed", "dead"), reversed_and_dead(test, found), strict=True):
+    for each in comparisons:
+        yield from (about(each.name, text) for text in _faulty_sensors(each))
+
+
+def _where(comparison: Comparison, several: bool) -> str:
+    """The words that say which of several tests is meant."""
+    if comparison.name is not None:
+        return f" in the test {comparison.name!r}"
+    return " in the first test" if several else ""
+
+
+def _parts(comparison: Comparison, where: str) -> Iterator[_Check]:
+    """A check of each frequency, each shape and each sensor."""
+    test, found = comparison.test, comparison.misfit
+    percent = 100 * (found.frequency_hz[found.columns] / test.frequency_hz - 1)
+    costs, sizes, macs = found.shape_costs, found.shape_sizes(test), found.paired_mac
+    for i, hertz in enumerate(test.frequency_hz):
+        measured = f"measured at {hertz:.6g} Hz{where}"
+        frequency = f"the frequency {measured}, which is missed by {percent[i]:+.3g} %"
+        yield _Check(frequency, found.residuals[i] ** 2, 1)
+        yield _Check(f"the shape {measured}, with a MAC of {macs[i]:.3f}", costs[i].sum(), sizes[i])
+    sensors = zip(comparison.sensor_names, costs.sum(axis=0), comparison.sensor_sizes, strict=True)
+    for name, cost, size in sensors:
+        yield _Check(f"the sensor {name}{where}", cost, size)
+
+
+def _faulty_sensors(comparison: Comparison) -> Iterator[str]:
+    suspects = reversed_and_dead(comparison.test, comparison.misfit)
+    for fault, which in zip(("reversed", "dead"), suspects, strict=True):
         if which.any():
             yield (
                 f"Sensors that look {fault} ({which.sum()} of {len(which)}): "
-                f"{_listed(np.array(sensors)[which], str)}. Check their directions and cables, "
-                "then correct those readings or leave them out."
+                f"{_listed(np.array(comparison.sensor_names)[which], str)}. Check their directions "
+                "and cables, then correct those readings or leave them out."
             )
 
 
-def remarks(
-    test: Measurement, found: Misfit, groups: np.ndarray, min_mac: float | None
+def pairing_remarks(
+    comparison: Comparison, groups: np.ndarray, min_mac: float | None
 ) -> Iterator[str]:
-    """The notes on a fit that are no warnings."""
-    paired, freedom = found.columns >= 0, _freedom(test, found)
+    """The notes on how one test was paired."""
+    test, found = comparison.test, comparison.misfit
+    paired = found.columns >= 0
     for hertz, macs in zip(test.frequency_hz[~paired], found.mac[~paired], strict=True):
         yield (
             f"The mode measured at {hertz:.6g} Hz was left out, since no free mode of the model "
@@ -102,10 +147,15 @@ def remarks(
             f"The modes {', '.join(close)} lie too close for the test to tell how they turn among "
             "themselves, so their shapes were compared with the best mixture of each group."
         )
+
+
+def cost_remarks(total: Total, comparisons: Sequence[Comparison]) -> Iterator[str]:
+    """A note if the fit is too good for the stated errors."""
+    freedom = _freedom(total, comparisons)
     # A quarter of the cost is half the scatter.
-    if found.cost < freedom / 4 and chdtr(freedom, found.cost) < FALSE_ALARMS:
+    if total.cost < freedom / 4 and chdtr(freedom, total.cost) < FALSE_ALARMS:
         yield (
-            f"The cost of {found.cost:.3g} is far below the {freedom} that the assumed errors "
+            f"The cost of {total.cost:.3g} is far below the {freedom} that the assumed errors "
             "would give, so wrong or missing parameters can pass unnoticed. State the test's real "
             f"{option('frequency_error')} and {option('shape_error')}; they default to 1 % and 5 %."
         )
@@ -113,20 +163,20 @@ def remarks(
 
 def doubts(
     full: FullModel,
-    test: Measurement,
-    found: Misfit,
+    total: Total,
+    comparisons: Sequence[Comparison],
     fit: Fit,
     std: np.ndarray,
     rivals: Iterable[Fit],
 ) -> Iterator[str]:
-    """The warnings on a fit that may explain its test."""
-    names, widths = np.array(full.names), full.widths
-    if len(names) > (size := found.size(test)):
+    """The warnings on a fit that may explain its tests."""
+    names, without_prior = np.array(full.names), total.prior_weights == 0
+    if len(names) > (size := total.size([each.test for each in comparisons])):
         yield (
             f"There are more parameters ({len(names)}) than data ({size}), so the test cannot "
-            "fix them all. Add modes or shapes, join parameters, or give them priors."
+            f"fix them all. {_cure(names, without_prior)}"
         )
-    yield from _undetermined(full, found.jacobian[: -len(names)], fit.values)
+    yield from _undetermined(full, total)
     for side, bounds in zip(("lower", "upper"), full.reach, strict=True):
         if (on := abs(fit.values - bounds) <= ON_BOUND * std).any():
             yield (
@@ -134,7 +184,7 @@ def doubts(
                 "bound allows, and a standard deviation holds to one side only."
             )
     for rival in rivals:
-        distance = abs(rival.values - fit.values) / widths
+        distance = abs(rival.values - fit.values) / full.widths
         differing = np.argsort(-distance)[: min(4, (distance > distance.max() / 4).sum())]
         changes = ", ".join(
             f"{full.names[j]!r} = {with_error(rival.values[j], std[j])[0]}"
@@ -146,22 +196,38 @@ def doubts(
             f"with {changes}{pairing}. The standard deviations ignore it. More modes or "
             "sensors may decide."
         )
+    for each in comparisons:
+        yield from (about(each.name, text) for text in _pairing_doubts(each))
+
+
+def _pairing_doubts(comparison: Comparison) -> Iterator[str]:
+    fit = comparison.fitted
     if fit.mac is not None and (poor := fit.mac < MIN_MAC).any():
         yield (
             f"The MAC with the test is below {MIN_MAC} for mode {_numbers(fit.mode[poor])}. "
             "Check the sensors' places and directions, and the pairing. "
             f"{option('min_mac', MIN_MAC)} leaves such modes out."
         )
-    if fit.mac is None and not test.numbered and np.ptp(fit.mode) >= len(fit.mode):
+    if fit.mac is None and not comparison.test.numbered and np.ptp(fit.mode) >= len(fit.mode):
         yield (
             f"Frequency alone paired the test with the modes {_numbers(fit.mode)}, and so took it "
             "to have missed some. Give mode numbers or shapes if you have them."
         )
 
 
-def _undetermined(full: FullModel, jacobian: np.ndarray, values: np.ndarray) -> Iterator[str]:
+def _cure(names: np.ndarray, without_prior: np.ndarray) -> str:
+    """What helps where the test cannot fix these parameters."""
+    more = "add modes, sensors or a test with a known mass added"
+    if not without_prior.any():
+        return f"Their priors decide what is left open. To learn it from data, {more}."
+    lacking = "them" if without_prior.all() else _listed(names[without_prior])
+    return f"Join parameters, give {lacking} priors, or {more}."
+
+
+def _undetermined(full: FullModel, total: Total) -> Iterator[str]:
     """What the test itself leaves open, whatever the priors add."""
     names, widths = np.array(full.names), full.widths
+    jacobian, values = total.data_jacobian, total.values
     std, correlation = uncertainty(jacobian, widths)
     inflation, vague = std * np.linalg.norm(jacobian, axis=0), std > UNIFORM * widths
     large = std > LARGE_ERROR * np.minimum(widths, np.maximum(abs(values), 1))
@@ -171,9 +237,10 @@ def _undetermined(full: FullModel, jacobian: np.ndarray, values: np.ndarray) -> 
     ties = confounded[:, None] & (strength >= 0.9 * strength.max(axis=1, keepdims=True))
     groups = connected_components(ties, directed=False)[1]
     for group in dict.fromkeys(groups[confounded]):
+        tied = groups == group
         yield (
-            f"The test cannot tell {_listed(names[groups == group])} apart: a change in one can be "
-            "made up by the rest. Join them, or add modes, sensors or priors."
+            f"The test cannot tell {_listed(names[tied])} apart: a change in one can be made up by "
+            f"the rest. {_cure(names[tied], total.prior_weights[tied] == 0)}"
         )
     if (alone := vague & ~np.isin(groups, groups[confounded])).any():
         yield (

@@ -59,16 +59,15 @@ class Observed(NamedTuple):
 
     projected: Projected
     readings: Float[np.ndarray, "s r"]
-    prior_weights: Float[np.ndarray, " p"]
     groups: Int[np.ndarray, "k g"]
 
 
 class Misfit(NamedTuple):
-    """The comparison at one θ. All residuals are in units of the errors.
+    """The comparison with one test at one θ. All residuals are in units of the errors.
 
     Attributes:
         values: θ.
-        residuals: m of frequencies, then those of shapes, then p of priors.
+        residuals: m of frequencies, then those of shapes.
         columns: the mode paired with each of the test's, from 0, or −1 if there is none.
         frequency_hz: of the k modes.
         vectors: the paired modes, in the projected coordinates.
@@ -90,8 +89,7 @@ class Misfit(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """Infinite where the model has no modes, as at a bound that leaves an unknown loose."""
-        return float(np.nan_to_num(self.residuals @ self.residuals, nan=np.inf, posinf=np.inf))
+        return sum_of_squares(self.residuals)
 
     @property
     def paired_mac(self) -> np.ndarray:
@@ -163,16 +161,11 @@ def misfit(model: Observed, test: Measurement, values: Array) -> Misfit:
 
     left = remainder(test.shapes)
     off = (hertz[columns] - test.frequency_hz) * scale
-    residuals = jnp.hstack([off, left.ravel(), model.prior_weights * values])
-    jacobian = jnp.vstack([slopes.T, jnp.diag(model.prior_weights)])
-    found = values, residuals, jacobian, columns, hertz, X[:, columns], shown / whole, spans, left
+    residuals = jnp.hstack([off, left.ravel()])
+    found = values, residuals, slopes.T, columns, hertz, X[:, columns], shown / whole, spans, left
     return Misfit._make(found)
 
 
-@jax.jit
-@full_precision
-def cost_at(model: Observed, test: Measurement, values: Array) -> Array:
-    """The cost, with its exact gradient and the second derivative of Gauss and Newton."""
-    here = jax.lax.stop_gradient(values)
-    found = misfit(model, test, here)
-    return ((found.residuals + found.jacobian @ (values - here)) ** 2).sum()
+def sum_of_squares(residuals: np.ndarray) -> float:
+    """Infinite where the model has no modes, as at a bound that leaves an unknown loose."""
+    return float(np.nan_to_num(residuals @ residuals, nan=np.inf, posinf=np.inf))

@@ -55,8 +55,7 @@ def project(
     size = -(-min(count + room, unknowns) // BLOCK) * BLOCK
     V = np.hstack([X, directions[:, : size - count]])
     readings = np.pad(sensors @ V, [(0, 0), (0, size - V.shape[1])])
-    prior_weights = 1 / np.array([each.prior or np.inf for each in anchor.full.parameters], float)
-    model = Observed(anchor.project(V).padded(size), readings, prior_weights, groups)
+    model = Observed(anchor.project(V).padded(size), readings, groups)
     weights = np.append(np.ones(count), np.minimum(weights[: size - count], 1))
     return Projection(model, V, weights, room)
 

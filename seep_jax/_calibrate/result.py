@@ -1,7 +1,7 @@
 """What `calibrate` returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._errors import SeepError
 from .._parametric.full import FullModel
-from .._parametric.parameters import Parameter
 from .._tables import format_table
 from .._types import MatrixLike
 
 if TYPE_CHECKING:
-    from .misfit import Measurement, Misfit, Observed
+    from .misfit import Measurement, Misfit
+    from .objective import Objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Fit:
         frequency_hz: of those modes.
         mac: of each with its measured shape, or None without shapes. Readings count by their
             errors, and a mode in a group of close ones is compared with the group's span.
+        configurations: a `Fit` for each further test, with its own share of the cost.
     """
 
     values: Float[np.ndarray, " p"]
@@ -37,6 +38,37 @@ class Fit:
     mode: Int[np.ndarray, " m"]
     frequency_hz: Float[np.ndarray, " m"]
     mac: Float[np.ndarray, " m"] | None
+    configurations: tuple["Fit", ...] = field(default=(), kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One test beside the fitted model, with all that tables and plots show of it.
+
+    Attributes:
+        name: that of a configuration, or None for the first test.
+    """
+
+    name: str | None
+    test: "Measurement"
+    sensor_names: Sequence[str]
+    misfit: "Misfit"
+    nominal: Fit
+    fitted: Fit
+
+    @property
+    def sensor_sizes(self) -> np.ndarray:
+        """How many numbers each sensor gives."""
+        readings = np.count_nonzero(self.test.weights[self.misfit.columns >= 0], axis=0)
+        return readings * self.test.shapes.shape[2]
+
+    @property
+    def sensor_misfit(self) -> np.ndarray | None:
+        """For each sensor, its mean squared residual in units of its error."""
+        if not self.sensor_names:
+            return None
+        sizes = self.sensor_sizes
+        return self.misfit.shape_costs.sum(axis=0) / np.where(sizes, sizes, np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +83,8 @@ class Calibration(Fit):
         frequency_hz: of those modes.
         mac: of each with its measured shape, or None without shapes. Readings count by their
             errors, and a mode in a group of close ones is compared with the group's span.
+        configurations: for each further test, a result with its own `mode`, `frequency_hz`, `mac`
+            and share of the `cost`. The calibration's own are those of the first test.
         names: of the parameters.
         std: of the values, if the test has the stated errors. One as large as the range between
             the bounds means that the value is not determined.
@@ -61,8 +95,8 @@ class Calibration(Fit):
             about 1 if that error is right. NaN for one without readings, and None without shapes.
         explained: whether the misfit that is left is as small as the stated errors would make it,
             and no sensor looks reversed or dead.
-        nominal: the first five fields before the fit.
-        alternatives: those five for other minima that fit about as well.
+        nominal: the first six fields before the fit.
+        alternatives: those six for other minima that fit about as well.
         notes: sentences on what was assumed and what is doubtful.
         warnings: those of `notes` that ask for a look, the warnings of the model's modes included.
         model: the fitted M, D and K, of the kinds that were given, for `embed(*fit.model, ...)`.
@@ -88,12 +122,9 @@ class Calibration(Fit):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     model: tuple[MatrixLike, MatrixLike | None, MatrixLike]
-    _parameters: Sequence[Parameter]
     _full: FullModel
-    _sensor_names: Sequence[str]
-    _test: "Measurement"
-    _misfit: "Misfit"
-    _projected: "Observed"
+    _comparisons: Sequence[Comparison]
+    _objective: "Objective"
 
     def cost_at(self, values: ArrayLike) -> Array:
         """The cost at other values, as a pure JAX function for `jit`, `vmap` and `grad`.
@@ -122,7 +153,7 @@ class Calibration(Fit):
         import jax.numpy as jnp
 
         from .._core.precision import require_dtype
-        from .misfit import cost_at
+        from .objective import cost_at
 
         require_dtype(float)
         point = jnp.asarray(values, float)
@@ -131,7 +162,7 @@ class Calibration(Fit):
                 f"`values` has the shape {point.shape}, but must be {self.values.shape}. For "
                 "several points, use jax.vmap(fit.cost_at)."
             )
-        return cost_at(self._projected, self._test, point)
+        return cost_at(self._objective, point)
 
     def __repr__(self) -> str:
         notes = (f"{'warning' if note in self.warnings else 'note'}: {note}" for note in self.notes)
@@ -144,7 +175,10 @@ def tables_text(fit: Calibration) -> str:
         [name, *with_error(*pair)]
         for name, *pair in zip(fit.names, fit.values, fit.std, strict=True)
     ]
-    tables = format_table(["parameter", "change", "std"], rows), format_table(*mode_table(fit))
+    tables = [format_table(["parameter", "change", "std"], rows)]
+    for each in fit._comparisons:
+        table = format_table(*mode_table(each))
+        tables.append(table if each.name is None else f"{each.name}:\n{table}")
     physical = "\n".join(filter(None, statements(fit)))
     verdict = f"The cost went from {fit.nominal.cost:.4g} to {fit.cost:.4g}."
     if not fit.explained:
@@ -154,7 +188,7 @@ def tables_text(fit: Calibration) -> str:
 
 def statements(fit: Calibration) -> list[str | None]:
     """For each parameter with a nominal value, a line such as "E root = 171.4 ± 2.7 GPa"."""
-    rows = zip(fit._parameters, fit.physical, fit.physical_std, strict=True)
+    rows = zip(fit._full.parameters, fit.physical, fit.physical_std, strict=True)
     return [
         f"{each.name} = {' ± '.join(with_error(value, std, 0, '-'))} {each.unit}".strip()
         if each.nominal
@@ -169,18 +203,18 @@ def with_error(value: float, std: float, places: int = 3, sign: str = "+") -> tu
     return f"{round(value, decimals) + 0.0:{sign}.{decimals}f}", f"{std:.{decimals}f}"
 
 
-def mode_table(fit: Calibration) -> tuple[list[str], list[tuple[str, ...]]]:
+def mode_table(comparison: Comparison) -> tuple[list[str], list[tuple[str, ...]]]:
     """The test beside the model. What a mode that was left out does not have is a dash."""
-    measured = fit._test.frequency_hz
+    measured, nominal, fit = comparison.test.frequency_hz, comparison.nominal, comparison.fitted
     columns = {
         "mode": (np.where(fit.mode, fit.mode, np.nan), ".0f"),
         "test [Hz]": (measured, ".6g"),
-        "before [Hz]": (fit.nominal.frequency_hz, ".6g"),
+        "before [Hz]": (nominal.frequency_hz, ".6g"),
         "after [Hz]": (fit.frequency_hz, ".6g"),
         "error [%]": ((100 * (fit.frequency_hz / measured - 1)).round(2) + 0.0, "+.2f"),
     }
-    if fit.mac is not None and fit.nominal.mac is not None:
-        columns |= {"MAC before": (fit.nominal.mac, ".4f"), "MAC after": (fit.mac, ".4f")}
+    if fit.mac is not None and nominal.mac is not None:
+        columns |= {"MAC before": (nominal.mac, ".4f"), "MAC after": (fit.mac, ".4f")}
     cells = (
         ["-" if np.isnan(number) else format(number, style) for number in numbers]
         for numbers, style in columns.values()

@@ -1,25 +1,19 @@
-"""Search the projected model, anchor it anew at the best point, and repeat until that stays."""
+"""Search the projected models, anchor them anew at the best point, and repeat until that stays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._compile.quick import run_quickly
 from .._core.batch.slabs import on_cpu
-from .._errors import SeepError
-from .._modes.modal import Modes
 from .._modes.model import pencil_of
-from .._parametric.anchor import Anchor
-from .._parametric.full import FullModel
 from .._progress import progress_line
-from .._spelling import option
-from . import groups
-from .misfit import Measurement, Misfit, Observed, misfit
-from .projection import Projection, anchor_at, project
+from .case import Case, Solved, compare
+from .misfit import Measurement, Observed
+from .objective import Objective, Total
 from .search import search, search_all
 
 MAX_ROUNDS = 12
@@ -35,201 +29,138 @@ RIVALS, AS_WELL = 3, 6.0
 # eigendecomposition, so the starts first run on a leading part of the basis that stays within it.
 ROUGH_ENTRIES = 2**21
 
-
-class Solved(NamedTuple):
-    """A point at or next to an anchor, with the full model's modes and the projection there."""
-
-    misfit: Misfit
-    modes: Modes
-    model: Observed
-
-    def under(self, test: Measurement) -> "Solved":
-        """The same point, compared with another test."""
-        return self._replace(misfit=_compare(self.model, test, self.misfit.values))
+# All tests at one θ, in the order of the cases.
+Point = tuple[Solved, ...]
 
 
 @dataclass
 class Rounds:
-    """Each round solves the full model once, and takes up the best searches where they ended.
+    """Each round solves each test's full model once, and resumes the best searches.
 
-    The groups of close modes, and the test modes that are left out, stay fixed during a search.
-    They are reviewed at its best point, and if they change, all starts run again.
-
-    Attributes:
-        test: after `run`, it says which of its modes were used.
+    If a case changes its groups or the modes that it uses, all starts run again.
     """
 
-    full: FullModel
-    test: Measurement
-    sensors: sp.csr_array
+    cases: Sequence[Case]
     starts: np.ndarray
-    min_mac: float | None
 
     def __post_init__(self) -> None:
-        self._together = np.eye(0, dtype=bool)
-        self._times_left_out = np.zeros(len(self.test.used), int)
+        self._full = self.cases[0].full
+        self._prior_weights = 1 / np.array([each.prior or np.inf for each in self._full.parameters])
 
-    def run(self) -> tuple[Solved, Solved, list[Solved] | None]:
+    @property
+    def tests(self) -> list[Measurement]:
+        return [case.test for case in self.cases]
+
+    def total(self, point: Point) -> Total:
+        return Total(tuple(each.misfit for each in point), self._prior_weights)
+
+    def objective(self, models: Sequence[Observed]) -> Objective:
+        return Objective.of(models, self.tests, self._prior_weights)
+
+    def run(self) -> tuple[Point, Point, list[Point] | None]:
         """The nominal point, the best one, and its rivals, which are None if it did not settle."""
         starts, gain = list(self.starts), np.inf
-        with progress_line("Fitting the parameters", pencil_of(self.full.model).progress) as line:
-            here, projection = self._solve_nominal()
-            nominal = lowest = here
+        with progress_line("Fitting the parameters", pencil_of(self._full.model).progress) as line:
+            nominal = lowest = here = tuple(case.solve_nominal() for case in self.cases)
             for index in range(MAX_ROUNDS):
-                line.update()
-                leaders = _distinct([here.misfit, *self._descend(here.model, starts)])
+                line.update(len(self.cases))
+                anchor = self.total(here)
+                leaders = _distinct([anchor, *self._descend([each.model for each in here], starts)])
                 best = leaders[0]
-                before, gain = gain, here.misfit.cost - best.cost
-                near = (abs(best.values - here.misfit.values) <= LAST_STEP * self.full.widths).all()
-                revised = self._review_pairs(best) or self._review_groups(
-                    here.model, best, index > 0
-                )
+                before, gain = gain, anchor.cost - best.cost
+                near = (abs(best.values - anchor.values) <= LAST_STEP * self._full.widths).all()
+                revised = self._review(here, best, keep_groups=index > 0)
                 # A gain that no longer falls is the rounding of the matrices.
                 if not revised and gain <= LAST_STEP and (near or gain > before / 2):
-                    final = here._replace(misfit=best) if near else here
-                    rivals = self._confirm(final, leaders[1:], projection.room)
-                    better = [
-                        r.misfit for r in rivals if r.misfit.cost < final.misfit.cost - LAST_STEP
-                    ]
+                    final = _moved(here, best) if near else here
+                    rivals = self._confirm(self.total(final), leaders[1:])
+                    to_beat = self.total(final).cost - LAST_STEP
+                    better = [each for each in map(self.total, rivals) if each.cost < to_beat]
                     if not better:
                         return nominal, final, rivals
                     leaders.sort(key=lambda point: (point.values != better[0].values).any())
                 starts = [point.values for point in leaders][: len(self.starts)]
-                here, projection = self._solve_next(projection, *leaders)
+                here = self._solve_next(leaders[0], leaders[1:])
                 if revised:
                     starts[1:], gain, lowest = self.starts[1:], np.inf, here
-                lowest = min(lowest, here, key=lambda solved: solved.misfit.cost)
+                lowest = min(lowest, here, key=lambda point: self.total(point).cost)
         return nominal, lowest, None
 
-    def _review_pairs(self, found: Misfit) -> bool:
-        """Leave out the test modes below `min_mac`, and say whether that changed anything.
+    def _review(self, here: Point, best: Total, keep_groups: bool) -> bool:
+        """Let every case review its pairs and its groups, and say whether any changed them."""
+        changed = [
+            case.review_pairs(found) or case.review_groups(solved.model, found, keep_groups)
+            for case, solved, found in zip(self.cases, here, best.misfits, strict=True)
+        ]
+        return any(changed)
 
-        A spurious mode can drag good ones down with it. So a mode is taken back, once, if it
-        matches a mode of the model that is free.
-        """
-        if self.min_mac is None:
-            return False
-        paired = found.columns >= 0
-        free = ~np.isin(np.arange(found.mac.shape[1]), found.columns)
-        if self.test.numbered:
-            free = self.test.columns[:, None] == np.arange(len(free))
-        matched = ((found.mac >= self.min_mac) & free).any(axis=1) & (self._times_left_out < 2)
-        used = np.where(paired, ~(found.paired_mac < self.min_mac), matched)
-        if not used.any():
-            if paired.sum() == 1:
-                raise SeepError(
-                    f"No measured shape reaches {option('min_mac', self.min_mac)} with a mode of "
-                    "the model. Check the sensors' places and directions, or lower it."
-                )
-            used[np.nanargmax(found.paired_mac)] = True
-        self._times_left_out += paired & ~used
-        self.test, before = self.test._replace(used=used), self.test.used
-        return (used != before).any()
-
-    def _review_groups(self, model: Observed, best: Misfit, keep: bool) -> bool:
-        """Form the groups anew, and say whether that of a paired mode changed.
-
-        With `keep`, modes that are still near each other stay together, so that this ends.
-        """
-        hertz, columns = best.frequency_hz, best.columns
-        old = groups.padded(self._together, len(hertz))
-        near = groups.within(groups.NEAR, self.test, hertz)
-        together = groups.within(0, self.test, hertz) | (near & old & keep)
-        if (near & ~together)[columns].any():
-
-            def compared(grouped: np.ndarray, test: Measurement) -> Misfit:
-                return _compare(
-                    model._replace(groups=groups.as_members(grouped)), test, best.values
-                )
-
-            apart = compared(together, self.test)
-            joined = compared(near, self.test._replace(columns=apart.columns))
-            together |= near & groups.turned(apart, joined)
-        changed = (together != old)[columns[columns >= 0]].any()
-        self._together = together if changed else old
-        return changed
-
-    def _solve_nominal(self) -> tuple[Solved, Projection]:
-        anchor = anchor_at(self.full, self.test, self.full.nominal, None)
-        if len(anchor.modes) < len(self.test.used) and self.min_mac is None:
-            raise SeepError(
-                f"The test has {len(self.test.used)} modes, but the model only "
-                f"{len(anchor.modes)}. Leave some out, or let {option('min_mac')} choose them."
-            )
-        self._together = groups.within(1, self.test, anchor.modes.frequency_hz)
-        return self._project(anchor, [anchor.derivatives(len(anchor.modes))], None)
-
-    def _solve_next(
-        self, old: Projection, best: Misfit, *rivals: Misfit
-    ) -> tuple[Solved, Projection]:
-        anchor = anchor_at(self.full, self.test, best.values, len(old.model.groups))
-        # One mode more than the highest that is compared, since they may cross. An error in the
-        # Jacobian moves the minimum in proportion to the misfit, so only a small misfit can do
-        # with statics.
-        count = old.model.groups[best.columns.max()].max() + 2
-        snapshots = [anchor.derivatives(count, inertia=best.cost > 1), old.basis * old.weights / 2]
-        for rival in rivals:
-            X = old.basis @ rival.vectors[: old.basis.shape[1]]
-            snapshots.append(anchor.corrections(rival.values, X, rival.frequency_hz[rival.columns]))
-        return self._project(anchor, snapshots, old.room)
-
-    def _project(
-        self, anchor: Anchor, snapshots: list[np.ndarray], room: int | None
-    ) -> tuple[Solved, Projection]:
-        together = groups.padded(self._together, len(anchor.modes))
-        projection = project(anchor, snapshots, self.sensors, room, groups.as_members(together))
-        found = _compare(projection.model, self.test, anchor.values)
-        return Solved(found, anchor.modes, projection.model), projection
-
-    def _descend(self, model: Observed, starts: list[np.ndarray]) -> list[Misfit]:
-        """Where the starts end, or at least the best of them."""
-        size = max(int((ROUGH_ENTRIES / len(model.projected.parts)) ** 0.5), 2 * len(model.groups))
-        if len(starts) > 1 + RIVALS and size < model.projected.size:
-            rough = model._replace(
-                projected=model.projected.leading(size),
-                readings=model.readings[:, :size],
-            )
-            starts = [point.values for point in _distinct(self._descend(rough, starts))]
-        model = jax.device_put(model)
-        costs = np.array([_compare(model, self.test, start).cost for start in starts])
-        problem, large = (
-            (model, self.test, self.full.reach),
-            model.projected.parts.size > ROUGH_ENTRIES / 2,
+    def _solve_next(self, best: Total, rivals: Sequence[Total]) -> Point:
+        # An error in the Jacobian moves the minimum in proportion to the misfit, so only a small
+        # misfit can do with statics.
+        inertia = best.cost > 1
+        return tuple(
+            case.solve_next(best.misfits[i], [rival.misfits[i] for rival in rivals], inertia)
+            for i, case in enumerate(self.cases)
         )
+
+    def _compare(self, models: Sequence[Observed], values: ArrayLike) -> Total:
+        pairs = zip(models, self.tests, strict=True)
+        return Total(tuple(compare(*pair, values) for pair in pairs), self._prior_weights)
+
+    def _descend(self, models: Sequence[Observed], starts: list[np.ndarray]) -> list[Total]:
+        """Where the starts end, or at least the best of them."""
+        rough = [_rough(model) for model in models]
+        if len(starts) > 1 + RIVALS and _entries(rough) < _entries(models):
+            starts = [point.values for point in _distinct(self._descend(rough, starts))]
+        problem = jax.device_put(self.objective(models)), self._full.reach
+        models, large = jax.device_put(models), _entries(models) > ROUGH_ENTRIES / 2
+        costs = np.array([self._compare(models, start).cost for start in starts])
         # A CPU factorises a batch one by one anyway, so there no start need wait for the slowest.
         if on_cpu(problem):
             pairs = zip(starts, costs, strict=True)
             ends = [run_quickly(search, *problem, *pair, optimize=large) for pair in pairs]
         else:
             ends = list(run_quickly(search_all, *problem, np.array(starts), costs))
-        return [_compare(model, self.test, end) for end in ends]
+        return [self._compare(models, end) for end in ends]
 
-    def _confirm(self, best: Solved, rivals: list[Misfit], room: int) -> list[Solved]:
-        """Those that fit about as well on the full model. Their Jacobians are rough."""
-        cost, count = best.misfit.cost, len(best.model.groups)
-        limit = cost + AS_WELL * max(
-            1, cost / max(best.misfit.size(self.test) - len(best.misfit.values), 1)
-        )
+    def _confirm(self, best: Total, rivals: list[Total]) -> list[Point]:
+        """Those that fit about as well on the full models."""
+        freedom = max(best.size(self.tests) - len(best.values), 1)
+        limit = best.cost + AS_WELL * max(1, best.cost / freedom)
         solved = (
-            self._project(anchor_at(self.full, self.test, rival.values, count), [], room)[0]
+            tuple(case.solve_aside(rival.values) for case in self.cases)
             for rival in rivals
             if rival.cost <= limit
         )
-        return [rival for rival in solved if rival.misfit.cost <= limit]
+        return [rival for rival in solved if self.total(rival).cost <= limit]
 
 
-def _compare(model: Observed, test: Measurement, values: ArrayLike) -> Misfit:
-    return jax.device_get(run_quickly(misfit, model, test, np.asarray(values)))
+def _moved(point: Point, total: Total) -> Point:
+    """The same anchors, with the misfits of a θ next to them."""
+    pairs = zip(point, total.misfits, strict=True)
+    return tuple(solved._replace(misfit=found) for solved, found in pairs)
 
 
-def _distinct(points: list[Misfit]) -> list[Misfit]:
+def _entries(models: Sequence[Observed]) -> int:
+    return sum(model.projected.parts.size for model in models)
+
+
+def _rough(model: Observed) -> Observed:
+    """The model on as many of its leading vectors as stay within ROUGH_ENTRIES."""
+    size = max(int((ROUGH_ENTRIES / len(model.projected.parts)) ** 0.5), 2 * len(model.groups))
+    return model._replace(
+        projected=model.projected.leading(size), readings=model.readings[:, :size]
+    )
+
+
+def _distinct(points: list[Total]) -> list[Total]:
     """The best point and its rivals, which lie over a standard deviation from each better one.
 
     Of equally good ones the first leads, so that the anchor stays, and so does a parameter that
     the data leave open.
     """
     left = [point for point in points if point.cost < np.inf]
-    kept: list[Misfit] = []
+    kept: list[Total] = []
     while left and len(kept) <= RIVALS:
         least = min(point.cost for point in left)
         kept.append(best := next(p for p in left if p.cost <= least + TIE * max(1, least)))

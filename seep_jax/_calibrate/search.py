@@ -14,7 +14,7 @@ import optimistix
 from jaxtyping import Array, Float
 
 from .._core.precision import full_precision
-from .misfit import Measurement, Observed, misfit
+from .objective import Objective
 
 # A start that needs more is as a rule crawling to a poor minimum. The next round resumes the best.
 MAX_STEPS = 80
@@ -37,8 +37,7 @@ class _LevenbergMarquardt(optimistix.AbstractGaussNewton):
 
 @full_precision
 def search(
-    model: Observed,
-    test: Measurement,
+    objective: Objective,
     bounds: Float[Array, "2 p"],
     start: Float[Array, " p"],
     cost: Float[Array, ""],
@@ -52,10 +51,10 @@ def search(
 
     def residuals(u: Array, scale: Array) -> Array:
         here = jax.lax.stop_gradient(u)
-        found = misfit(model, test, values_at(here))
-        curvature = -(found.residuals @ found.jacobian) * half * jnp.sin(here)
+        misfits, jacobian = objective.linearized(values_at(here))
+        curvature = -(misfits @ jacobian) * half * jnp.sin(here)
         rows = [
-            found.residuals + (found.jacobian * half * jnp.cos(here)) @ (u - here),
+            misfits + (jacobian * half * jnp.cos(here)) @ (u - here),
             jnp.sqrt(jnp.maximum(curvature, 0)) * (u - here),
         ]
         return jnp.hstack(rows) / scale
@@ -67,4 +66,4 @@ def search(
     return values_at(found.value)
 
 
-search_all = jax.vmap(search, (None, None, None, 0, 0))
+search_all = jax.vmap(search, (None, None, 0, 0))

@@ -2,13 +2,15 @@
 
 from argparse import Namespace
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._calibrate.configuration import Configuration, about
 from .._calibrate.result import Calibration, tables_text
 from .._correlation.assignment import least_cost_pairs
-from .._correlation.pairing import MIN_MAC, SPARE, Pairing, numbered, usable_sensors
+from .._correlation.measured import of_modes
+from .._correlation.pairing import MIN_MAC, SPARE, Pairing
 from .._errors import SeepError
 from .._files import atomic
 from .._files.changed_model import changed_model, save_model
@@ -21,6 +23,7 @@ from .._report.summary import as_json
 from .._spelling import option
 from . import update
 from .cache import compiling
+from .calibrate_tests import Test, first_test, further_test
 from .job import Job, check_output
 from .terminal import show_notes, step
 
@@ -32,8 +35,6 @@ FILES = tuple(
         ("report.html", "calibration.json", "calibrated.mat", *update.FILES, "update.html")
     )
 )
-# The fields of `Targets` whose last axis runs over the modes, but for their numbers.
-_BY_MODE = ("frequency_hz", "damping_ratio", "shapes", "missing", "frequency_error", "shape_error")
 _RELATIVE = "The update applies to the fitted model in calibrated.mat, not to the nominal one."
 
 
@@ -46,10 +47,11 @@ def run(options: Namespace) -> None:
         options.parameters, job.file, options.model, options.encoding
     )
     show_notes(notes)
+    tests = [first_test(job), *(further_test(job, each) for each in options.configuration)]
     errors = options.frequency_error / 100, options.shape_error / 100
     closing, failure = None, None
     with compiling(not options.no_cache):
-        fit = _fit(job, parameters, *errors)
+        fit = _fit(job, parameters, tests)
         show_notes(fit.notes, fit.warnings)
         file = changed_model(job.file, fit._full, fit.values)
         fitted = replace(
@@ -64,7 +66,7 @@ def run(options: Namespace) -> None:
         except SeepError as error:  # The fit is worth having without it.
             failure = error
     with atomic.writing_folder(options.out, FILES, options.force) as folder:
-        rest = closing and update.write(folder, fitted, *closing, report="update.html")
+        rest = update.write(folder, fitted, *closing, report="update.html") if closing else None
         summary = summarize(fit, errors, job.inputs(), job.notes + notes)
         step("Writing the report of the fit", options.quiet)
         from .._report.calibration_page import render
@@ -76,62 +78,42 @@ def run(options: Namespace) -> None:
     if options.json:
         print(as_json(summary | {"update": rest}), end="")
     else:
-        texts = [tables_text(fit), *([update.text(rest), _RELATIVE] if rest else [])]
+        texts = [tables_text(fit)]
+        if rest:
+            texts += [update.text(rest), _RELATIVE]
         print(*texts, f"Wrote {', '.join(written)} to {options.out}", sep="\n\n")
     if failure:
         raise type(failure)(f"The fit was written, but the closing update failed. {failure}")
 
 
-def _fit(
-    job: Job, parameters: list[Parameter], frequency_error: float, shape_error: float
-) -> Calibration:
-    options, targets = job.options, job.targets
+def _fit(job: Job, parameters: list[Parameter], tests: list[Test]) -> Calibration:
+    options = job.options
     step(f"Fitting the parameters of a model with {job.model.size:,} unknowns", options.quiet)
-    import jax
-
     from .._calibrate.calibrate import calibrate
-    from .._calibrate.measurement import Readout
 
-    required = options.pair == "mac" or (targets.mode is None and targets.shapes is not None)
-    (M, D, K), (sensors, notes) = (
-        job.model,
-        usable_sensors(job.model, targets, job.labels, required),
-    )
-    if options.pair in ("number", "flexible"):
-        mode = numbered(job.model, targets, options.pair == "flexible") + 1
-    else:
-        mode = None if sensors else targets.mode
+    has_shapes = any(test.arguments["shapes"] is not None for test in tests)
+    M, D, K = job.model
     fit = calibrate(
         M,
         D,
         K,
         parameters,
-        targets.frequency_hz,
-        sensors.shapes if sensors else None,
-        Readout(sensors.matrix, [f"{node}.{dof}" for node, dof in sensors.positions])
-        if sensors
-        else None,
-        mode=mode,
-        frequency_error=_or_else(targets.frequency_error, frequency_error),
-        shape_error=_or_else(sensors.errors if sensors else None, shape_error),
-        min_mac=options.min_mac if sensors else None,
+        **tests[0].arguments,
+        min_mac=options.min_mac if has_shapes else None,
         starts=options.fit_starts,
-        key=None if options.seed is None else jax.random.key(options.seed),
+        key=options.seed,
+        configurations=[Configuration(**test.arguments) for test in tests[1:]],
     )
-    if mode is None and not sensors:
-        notes.append(
-            "The targets have neither mode numbers nor shapes: frequency alone paired them."
-        )
-    elif (
-        mode is None and targets.mode is not None and (fit.mode != targets.mode)[fit.mode > 0].any()
-    ):
-        notes.append("The shapes paired the modes otherwise than the targets' numbers do.")
-    return replace(fit, notes=(*fit.notes, *notes))
-
-
-def _or_else(stated: np.ndarray | None, default: float) -> np.ndarray | float:
-    """The errors that the targets state, and the option's wherever they state none."""
-    return default if stated is None else np.nan_to_num(stated, nan=default)
+    notes, warnings = list(fit.notes), list(fit.warnings)
+    for test, rows in zip(tests, (fit, *fit.configurations), strict=True):
+        name, numbers = test.arguments.get("name"), test.targets.mode
+        notes += [about(name, text) for text in test.notes]
+        warnings += [about(name, text) for text in test.warnings]
+        by_shapes = test.arguments["mode"] is None and numbers is not None
+        if by_shapes and (rows.mode != numbers)[rows.mode > 0].any():
+            text = "The shapes paired the modes otherwise than the targets' numbers do."
+            notes.append(about(name, text))
+    return replace(fit, notes=tuple(dict.fromkeys(notes)), warnings=tuple(warnings))
 
 
 def _values_to_change(fit: Calibration) -> tuple[str, ...]:
@@ -142,7 +124,9 @@ def _values_to_change(fit: Calibration) -> tuple[str, ...]:
             f"{each.name} = {physical:.10g} {each.unit} (it was {each.nominal:g})"
             if each.nominal
             else f"{each.name}: change it by {100 * value:+.10g} % of its matrices"
-            for each, value, physical in zip(fit._parameters, fit.values, fit.physical, strict=True)
+            for each, value, physical in zip(
+                fit._full.parameters, fit.values, fit.physical, strict=True
+            )
         ),
     )
 
@@ -157,17 +141,13 @@ def _close(fitted: Job, fit: Calibration) -> tuple[Pairing, "Embedding"]:
             f"{fit.mac[poor][0]:.2f}, so no mode was moved there. Give "
             f"{option('min_mac', MIN_MAC)} to leave such modes out, or a lower one to accept them."
         )
-    entries: dict[str, Any] = {
-        name: given[..., paired]
-        for name in _BY_MODE
-        if (given := getattr(targets, name)) is not None
-    }
-    if fitted.labels is None:  # Pairing by number has no use for them then.
-        entries["shapes"] = None
-    targets = replace(targets, mode=_damped_numbers(fitted.model, fit), **entries)
+    targets = replace(of_modes(targets, paired), mode=_damped_numbers(fitted.model, fit))
+    if fitted.labels is None and not fitted.matches_shapes:  # Numbers pair the modes now.
+        targets = replace(targets, shapes=None)
     options = Namespace(**vars(options) | {"pair": "number", "min_mac": options.min_mac or 0})
-    pairing = replace(fitted, targets=targets, options=options).pair()
-    return pairing, fitted.embed(pairing)
+    closing = replace(fitted, targets=targets, options=options)
+    pairing = closing.pair()
+    return pairing, closing.embed(pairing)
 
 
 def _damped_numbers(model: Model, fit: Calibration) -> np.ndarray:

@@ -35,8 +35,10 @@ def _rows(part: Stored, model: ModelFile) -> tuple[np.ndarray, list[str]]:
                 f"{part.origin} has {size:,} rows but the model has {order:,}. Export both on the "
                 "same DOFs, or both with node labels."
             )
+        if neither:
+            return np.arange(size), []
         note = f"Only one of {part.origin} and the model has labels; rows were taken in order."
-        return np.arange(size), [note] * (not neither)
+        return np.arange(size), [note]
     if np.array_equal(part.labels, model.labels):
         return np.arange(size), []
     if repeats(part.labels) or repeats(model.labels):

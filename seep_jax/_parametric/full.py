@@ -99,6 +99,17 @@ class FullModel:
         changed = replace(pencil, base=(M + dM, D, K + dK), factors={}, unaveraged=None)
         return model_of(spectrum_of(self.model).of(changed))
 
+    def loaded(self, M: MatrixLike | None, K: MatrixLike | None) -> "FullModel":
+        """The same parameters on the model with a known mass and stiffness added."""
+        if M is None and K is None:
+            return self
+        pencil = pencil_of(self.model)
+        dM, dK = (
+            sp.csr_array(self.parts[0].shape) if A is None else _checked(pencil, A, f"added {noun}")
+            for A, noun in ((M, "mass"), (K, "stiffness"))
+        )
+        return FullModel(self.plus(dM, dK, damped=True), self.parameters)
+
     def like(self, given: Given, values: np.ndarray) -> Given:
         """M, D and K at θ, each of the kind in which the user gave it."""
         if any(isinstance(matrix, Coefficient) for matrix in given):
@@ -191,7 +202,12 @@ def _require_real_symmetric(pencil: Pencil) -> None:
 
 
 def _part(pencil: Pencil, parameter: Parameter, role: str, given: MatrixLike) -> sp.csr_array:
-    size, noun = pencil.size, f"{role} of {parameter.name!r}"
+    absent = not parameter.bounds[0] <= 0 <= parameter.bounds[1]
+    return _checked(pencil, given, f"{role} of {parameter.name!r}", absent)
+
+
+def _checked(pencil: Pencil, given: MatrixLike, noun: str, absent: bool = True) -> sp.csr_array:
+    size = pencil.size
     part = sp.csr_array(as_matrix(f"The {noun}", given))
     if part.shape[0] != size:
         raise SeepError(
@@ -200,7 +216,7 @@ def _part(pencil: Pencil, parameter: Parameter, role: str, given: MatrixLike) ->
         )
     if part.data.imag.any():
         raise SeepError(f"The {noun} is complex. Pass its real part.")
-    if not parameter.bounds[0] <= 0 <= parameter.bounds[1]:
+    if absent:
         _require_present(pencil, part, noun)
     part = sp.csr_array(scale_both_sides(part.real, pencil.free.astype(float)))
     asymmetry = abs(part - part.T).max()

@@ -1,10 +1,9 @@
 """Points within the bounds: where searches start, and where a small model is built and tried."""
 
-import jax
 import numpy as np
-from jaxtyping import PRNGKeyArray
 
 from .._errors import SeepError
+from .._minimize.keys import Key, random_generator
 
 # A spring that is this many powers of ten stiffer than what it holds is as good as a support. So
 # within any bounds that make sense, it starts to act no further than that below the upper one.
@@ -12,15 +11,12 @@ DECADES = 6
 
 
 def starting_points(
-    lower: np.ndarray, upper: np.ndarray, count: int, key: PRNGKeyArray | None
+    lower: np.ndarray, upper: np.ndarray, count: int, key: Key | None
 ) -> np.ndarray:
     """The nominal point, then a Latin hypercube within the bounds."""
     if not isinstance(count, int | np.integer) or count < 1:
         raise SeepError(f"starts is {count!r}. Give a whole number, at least 1.")
-    try:
-        random = np.random.default_rng(0 if key is None else np.asarray(jax.random.key_data(key)))
-    except TypeError:
-        raise SeepError(f"key is {key!r}. Give one such as jax.random.key(0).") from None
+    random = random_generator(key)
     shape = count - 1, len(lower)
     cells = random.random(shape).argsort(axis=0) + random.random(shape)
     drawn = lower + (upper - lower) * cells / max(count - 1, 1)

@@ -1,15 +1,11 @@
 """A fit of parameters as plain data: the content of `calibration.json`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from datetime import UTC, datetime
-from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
-from .._calibrate.result import Calibration, Fit, statements
-from .summary import Summary
+from .._calibrate.result import Calibration, Comparison, Fit, statements
+from .summary import Summary, heading, plain
 
 FORMAT_VERSION = 1
 
@@ -21,14 +17,11 @@ def summarize(
     notes: Sequence[str],
 ) -> Summary:
     """Everything that the report says in numbers. `notes` are the readers'."""
-    return {
-        "format_version": FORMAT_VERSION,
-        "seep_jax_version": version("seep-jax"),
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "inputs": dict(inputs),
+    first, *further = fit._comparisons
+    summary = heading(FORMAT_VERSION, inputs) | {
         "unknowns": fit._full.model.size,
         "frequency_error": errors[0],
-        "shape_error": None if fit.mac is None else errors[1],
+        "shape_error": errors[1] if any(each.sensor_names for each in fit._comparisons) else None,
         "parameters": [
             {
                 "name": each.name,
@@ -38,35 +31,51 @@ def summarize(
                 "prior": each.prior,
                 "nominal": each.nominal,
                 "unit": each.unit,
-                "physical": _plain(fit.physical[j]),
-                "physical_std": _plain(fit.physical_std[j]),
+                "physical": plain(fit.physical[j]),
+                "physical_std": plain(fit.physical_std[j]),
                 "text": text,
             }
-            for j, (each, text) in enumerate(zip(fit._parameters, statements(fit), strict=True))
+            for j, (each, text) in enumerate(
+                zip(fit._full.parameters, statements(fit), strict=True)
+            )
         ],
-        "correlation": _plain(fit.correlation),
+        "correlation": plain(fit.correlation),
         "explained": fit.explained,
-        "measured_hz": fit._test.frequency_hz.tolist(),
-        "sensitivity": sensitivity(fit).tolist(),
-        "sensors": fit._sensor_names,
-        "sensor_misfit": _plain(fit.sensor_misfit),
+        **_measured(first),
         "nominal": _describe(fit.nominal),
         "fitted": _describe(fit),
         "alternatives": [_describe(other) for other in fit.alternatives],
         "notes": list(dict.fromkeys([*fit.notes, *notes])),
         "warnings": fit.warnings,
     }
+    if further:
+        summary["configurations"] = [
+            {
+                "name": each.name,
+                **_measured(each),
+                "nominal": _describe(each.nominal),
+                "fitted": _describe(each.fitted),
+            }
+            for each in further
+        ]
+    return summary
 
 
-def sensitivity(fit: Calibration) -> np.ndarray:
+def _measured(comparison: Comparison) -> Summary:
+    return {
+        "measured_hz": comparison.test.frequency_hz.tolist(),
+        "sensitivity": sensitivity(comparison).tolist(),
+        "sensors": list(comparison.sensor_names),
+        "sensor_misfit": plain(comparison.sensor_misfit),
+    }
+
+
+def sensitivity(comparison: Comparison) -> np.ndarray:
     """The relative change of each paired frequency for a unit of each θ, shape (m, p)."""
-    return fit._misfit.jacobian[: len(fit.mode)] * fit._test.frequency_error[:, None]
-
-
-def _plain(numbers: np.ndarray | None) -> Any:
-    """Numbers for strict JSON, which has null in place of NaN."""
-    return None if numbers is None else np.ma.masked_invalid(numbers).tolist()
+    errors = comparison.test.frequency_error
+    return comparison.misfit.jacobian[: len(errors)] * errors[:, None]
 
 
 def _describe(fit: Fit) -> Summary:
-    return {field.name: _plain(getattr(fit, field.name)) for field in fields(Fit)}
+    names = "values", "cost", "mode", "frequency_hz", "mac"
+    return {name: plain(getattr(fit, name)) for name in names}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._calibrate.result import Calibration, mode_table, statements, with_error
+from .._calibrate.result import Calibration, Comparison, mode_table, statements, with_error
 from . import calibration_plots as plots
 from .calibration import summarize
 from .summary import Summary
@@ -27,22 +27,23 @@ def render(fit: Calibration, summary: Summary, closing: Summary | None, title: s
 
 
 def _values(fit: Calibration) -> dict[str, Any]:
+    tests = fit._comparisons
+    with_shapes = [each for each in tests if each.sensor_names]
+    frequency_errors = np.hstack([each.test.frequency_error for each in tests])
     return {
         "fit": fit,
-        "paired": int((fit.mode > 0).sum()),
+        "paired": sum(int((each.fitted.mode > 0).sum()) for each in tests),
         "clearest": _clearest(fit),
-        "off": np.nanmax(abs(plots.percent_off(fit)), axis=1),
+        "off": np.nanmax(abs(np.hstack([plots.percent_off(each) for each in tests])), axis=1),
         "rivals": [f"Other minimum, cost {other.cost:.2f}" for other in fit.alternatives],
         "parameters": _parameter_rows(fit),
-        "frequency_errors": _in_percent(fit._test.frequency_error),
-        "modes": mode_table(fit),
+        "frequency_errors": _in_percent(frequency_errors),
+        "shapes": _of_all_shapes(with_shapes) if with_shapes else None,
         "plots": {
             "parameters": plots.values(fit),
             "correlations": plots.correlations(fit) if len(fit.names) > 1 else None,
-            "frequencies": plots.frequencies(fit),
-            "sensitivities": plots.sensitivities(fit),
         },
-        "shapes": _shapes(fit),
+        "tests": [_section(fit, each) for each in tests],
     }
 
 
@@ -55,7 +56,7 @@ def _parameter_rows(fit: Calibration) -> list[list[str]]:
             f"{each.prior:g}" if each.prior else "–",
             *(with_error(other.values[j], fit.std[j])[0] for other in fit.alternatives),
         ]
-        for j, (each, text) in enumerate(zip(fit._parameters, statements(fit), strict=True))
+        for j, (each, text) in enumerate(zip(fit._full.parameters, statements(fit), strict=True))
     ]
 
 
@@ -68,17 +69,28 @@ def _clearest(fit: Calibration) -> tuple[str, str] | None:
     return fit.names[j], statements(fit)[j] or " ± ".join(with_error(fit.values[j], fit.std[j]))
 
 
-def _shapes(fit: Calibration) -> dict[str, Any] | None:
-    if fit.sensor_misfit is None:
-        return None
-    weights = fit._test.weights
-    return {
-        "least_mac": np.nanmin(np.array([fit.nominal.mac, fit.mac]), axis=1),
-        "errors": _in_percent(1 / weights[weights > 0]),
-        "macs": plots.macs(fit),
-        "sensor_misfit": plots.sensor_misfit(fit.sensor_misfit, fit._sensor_names),
-        "readings": plots.shapes(fit),
+def _of_all_shapes(tests: Sequence[Comparison]) -> dict[str, Any]:
+    weights = np.hstack([each.test.weights.ravel() for each in tests])
+    macs = np.hstack([np.array([each.nominal.mac, each.fitted.mac]) for each in tests])
+    return {"least_mac": np.nanmin(macs, axis=1), "errors": _in_percent(1 / weights[weights > 0])}
+
+
+def _section(fit: Calibration, comparison: Comparison) -> dict[str, Any]:
+    """The table and the plots of one test."""
+    section: dict[str, Any] = {
+        "name": comparison.name,
+        "modes": mode_table(comparison),
+        "frequencies": plots.frequencies(comparison),
+        "sensitivities": plots.sensitivities(fit, comparison),
+        "shapes": None,
     }
+    if (misfit := comparison.sensor_misfit) is not None:
+        section["shapes"] = {
+            "macs": plots.macs(comparison),
+            "sensor_misfit": plots.sensor_misfit(misfit, comparison.sensor_names),
+            "readings": plots.shapes(comparison),
+        }
+    return section
 
 
 def _in_percent(errors: np.ndarray) -> str:

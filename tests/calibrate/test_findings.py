@@ -57,3 +57,23 @@ def test_too_few_data_and_a_gyroscopic_term_are_noted():
     assert "more parameters (4) than data (2)" in notes
     assert "paired the test with the modes 1, 3" in notes
     assert "D is not symmetric" in notes
+
+
+def test_priors_are_advised_only_for_parameters_without_one():
+    hertz = modes_at(M, K, PARAMETERS, TRUE, 3)[0][[0, 2]]
+    parameters = stiffnesses(ZONES, prior=0.2)
+    assert "give" not in " ".join(sj.calibrate(M, None, K, parameters, hertz).warnings)
+    fit = sj.calibrate(M, None, K, [*parameters[:3], PARAMETERS[3]], hertz)
+    assert "'zone 4' priors" in fit.warnings[0]
+
+
+def test_a_part_that_fails_alone_is_quoted_with_its_own_cost():
+    """The whole cost is within its limit, so quoting that would contradict the warning."""
+    parameters = stiffnesses([K, *[0 * K] * 3])
+    hertz, shapes, sensors = measure(M, K, parameters, np.zeros(4))
+    fit = sj.calibrate(M, None, K, parameters, hertz * [1, 1, 1.06, 1], shapes, sensors)
+    own = ((fit.frequency_hz[2] / (1.06 * hertz[2]) - 1) / 0.01) ** 2
+    frequencies = (((fit.frequency_hz / hertz / [1, 1, 1.06, 1] - 1) / 0.01) ** 2).sum()
+    assert not fit.explained
+    assert "whole" not in fit.warnings[0]
+    assert any(f"{cost:.4g}," in fit.warnings[0] for cost in (own, frequencies))

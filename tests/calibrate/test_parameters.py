@@ -76,7 +76,7 @@ def test_a_bad_parameter_is_refused(fields, message):
         ({"min_mac": 70}, "a number from 0 to 1"),
         ({"shapes": None, "sensors": None, "min_mac": 0.7}, "needs measured shapes"),
         ({"starts": 0}, "at least 1"),
-        ({"key": 3}, "jax.random.key"),
+        ({"key": "3"}, "seed"),
     ],
 )
 def test_bad_input_names_its_cause(change, message):

@@ -113,3 +113,42 @@ def test_mistakes_leave_nothing_behind(seep, hertz):
     assert done.code == 1
     assert "'base' at its bound -2 makes the stiffness" in done.err
     assert not Path("out").exists()
+
+
+def test_further_tests_are_named_with_what_was_added(seep, hertz):
+    heading = Path("test.csv").read_text().splitlines()[0].removeprefix("# mode,")
+    for name, model in (("loaded", (M + spring(9) / 200, K)), ("propped", (M, K + ZONES[2]))):
+        found, shapes, _ = measure(*model, stiffnesses(ZONES), noise=0.1)
+        np.savetxt(f"{name}.csv", np.c_[found, shapes.T], delimiter=",", header=heading)
+    further = "--configuration loaded.csv mass=5@109.1 --configuration propped.csv stiffness=z2"
+    done = seep(f"{COMMAND} {further} name=prop --json")
+    assert done.code == 0, done.err
+    summary = json.loads(done.out)
+    assert summary["explained"]
+    np.testing.assert_allclose(summary["fitted"]["values"], TRUE, atol=0.02)
+    loaded, propped = summary["configurations"]
+    assert (loaded["name"], propped["name"]) == ("loaded.csv", "prop")
+    np.testing.assert_allclose(propped["fitted"]["frequency_hz"], found, 0.003)
+    assert "Test and model: prop" in Path("out/report.html").read_text("utf-8")
+    for wrong in ("loaded.csv mass=5@7.1", "loaded.csv weight=5", "lost.csv"):
+        assert "--configuration" in seep(f"{COMMAND} --force --configuration {wrong}").err
+
+
+def test_rayleigh_damping_follows_the_fit_so_that_the_mass_can_be_kept(seep, hertz):
+    np.savez("tower.npz", **np.load("tower.npz"), C=0.1 * M + 1e-3 * K)
+    done = seep(f"{COMMAND} --exact --keep-mass")
+    assert done.code == 0, done.err
+    file = sj.read_model("out/calibrated.mat")
+    np.testing.assert_allclose(file.D, 0.1 * file.M + 1e-3 * file.K, atol=1e-12)
+
+
+def test_the_closing_update_can_match_the_shapes(seep, hertz):
+    assert "needs --exact" in seep(f"{COMMAND} --match-shapes").err
+    done = seep(f"{COMMAND} --exact --match-shapes")
+    assert done.code == 0, done.err
+    file, (dM, _, dK) = (
+        sj.read_model("out/calibrated.mat"),
+        sj.load_update("out/update.npz").dense(),
+    )
+    squares = la.eigvalsh(file.K + dK, file.M + dM)[[0, 1, 2, 4]]
+    np.testing.assert_allclose(np.sqrt(squares) / (2 * np.pi), hertz, rtol=1e-9)
