@@ -63,7 +63,7 @@ def navigation():
 
 
 def command_help():
-    """What each subcommand prints for `--help`."""
+    """What each subcommand prints for `--help-all`."""
     text = "\n## Every option\n"
     for name in arguments.COMMANDS:
         with (
@@ -71,8 +71,8 @@ def command_help():
             contextlib.redirect_stdout(io.StringIO()) as printed,
             contextlib.suppress(SystemExit),
         ):
-            arguments.parse([name, "--help"])
-        text += f"\n### `seep {name} --help`\n\n```text\n{printed.getvalue()}```\n"
+            arguments.parse([name, "--help-all"])
+        text += f"\n### `seep {name} --help-all`\n\n```text\n{printed.getvalue()}```\n"
     return text
 
 

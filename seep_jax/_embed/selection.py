@@ -12,8 +12,9 @@ import scipy.linalg as la
 from .._core.structure import Structure
 from .._errors import SeepError
 from .._modes.eigenspaces import ON_AXIS, SAME, Eigenspace
+from .._modes.nearby import REACH
 from .._modes.rigid import proportional
-from .._modes.spectrum import REACH, Spectrum
+from .._modes.spectrum import Spectrum
 from .._spelling import option
 from .canonical import (
     SUBSTANTIAL,

@@ -16,6 +16,7 @@ from .._errors import SeepError
 from .._types import Matrix
 from . import pardiso
 from .products import real_parts
+from .tolerances import EPS, HARMLESS
 
 Solve = Callable[[np.ndarray], np.ndarray]
 Factorize = Callable[[Matrix], Solve]
@@ -24,10 +25,12 @@ Factorize = Callable[[Matrix], Solve]
 SUPERLU_ENTRIES = 2**31 // 30
 # With fewer entries, either solver takes some hundredths of a second.
 PARDISO_ENTRIES = 100_000
-# SuperLU keeps a diagonal pivot down to this share of its column, and so keeps its ordering.
+# SuperLU keeps a diagonal pivot down to this share of its column, and so keeps its ordering. Its
+# users' guide suggests that value for the symmetric mode.
 PIVOT_THRESHOLD = 1e-3
-# A diagonal entry below this share of its row is no pivot for a count, which cannot swap rows.
-WEAK_PIVOT = 1e-6
+# A diagonal entry below this share of its row is no pivot for a count, which cannot swap rows. It
+# would magnify rounding beyond a harmless error.
+WEAK_PIVOT = 4 * EPS / HARMLESS
 # The share of its neighbours that such an unknown takes in. It is no round number, so that no pivot
 # cancels, and well below 1, so that the congruence is regular.
 MIXING = np.e / 10
@@ -201,7 +204,7 @@ def count_negative(matrix: Matrix) -> int | None:
     except RuntimeError:
         return None
     b = np.random.default_rng(0).normal(size=matrix.shape[0]).astype(matrix.dtype)
-    stable = pardiso.backward_error(matrix, factors.solve(b), b) <= pardiso.STABLE
+    stable = pardiso.backward_error(matrix, factors.solve(b), b) <= HARMLESS
     if not (stable and np.array_equal(factors.perm_r, factors.perm_c)):
         return None
     # SciPy shows the pivots only through U, and copies both factors out of SuperLU to give it.

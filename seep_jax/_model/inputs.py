@@ -8,6 +8,8 @@ import scipy.sparse as sp
 from .._errors import SeepError
 from .._types import Matrix, MatrixLike
 
+Matrices = tuple[Matrix, Matrix, Matrix]
+
 NAMES = ("M", "D", "K")
 # Up to this size LAPACK is faster than a sparse solver can start.
 SMALL = 64
@@ -18,7 +20,7 @@ STAYS_SPARSE, TURNS_SPARSE = 2 / 3, 1 / 10
 
 def as_matrices(
     M: MatrixLike, D: MatrixLike | None, K: MatrixLike, by_content: bool = True
-) -> tuple[Matrix, Matrix, Matrix]:
+) -> Matrices:
     """Three finite n×n arrays, all sparse or all dense.
 
     The share of their entries that are zero decides which, or else whether any input is sparse.
@@ -48,7 +50,9 @@ def _dense(matrix: Any) -> np.ndarray:
 
 
 def as_matrix(name: str, value: MatrixLike, copy: bool = True) -> Matrix:
-    """A finite square array. Only a dense one is ever left uncopied."""
+    """Return a finite square array. Only a dense one is ever left uncopied."""
+    if type(value).__module__.startswith("jax.experimental.sparse"):
+        value = _from_jax(name, value)
     matrix: Any = (
         sp.csr_array(value, copy=True) if sp.issparse(value) else as_numbers(name, value, copy)
     )
@@ -64,6 +68,19 @@ def as_matrix(name: str, value: MatrixLike, copy: bool = True) -> Matrix:
         bad = np.flatnonzero(~np.isfinite(entries.data))
         raise _not_finite(name, len(bad), (entries.row[bad[0]], entries.col[bad[0]]))
     return matrix
+
+
+def _from_jax(name: str, matrix: Any) -> sp.coo_array:
+    """Convert one of JAX's sparse matrices, without making it dense."""
+    matrix = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
+    if getattr(matrix, "n_sparse", None) != 2 or matrix.ndim != 2:
+        raise SeepError(
+            f"{name} is a sparse JAX array, but no plain BCOO or BCSR matrix. Pass one with two "
+            "sparse axes and no others, or a SciPy sparse array."
+        )
+    values, indices = as_numbers(name, matrix.data), np.asarray(matrix.indices)
+    stored = (indices < matrix.shape).all(axis=1)  # JAX pads with indices that are out of range.
+    return sp.coo_array((values[stored], tuple(indices[stored].T)), matrix.shape)
 
 
 def as_numbers(name: str, value: object, copy: bool = True) -> np.ndarray:

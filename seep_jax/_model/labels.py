@@ -45,6 +45,13 @@ def rows_of(positions: Labels, labels: Labels) -> np.ndarray:
     return np.where(first < len(labels), first, -1)[which[len(labels) :]]
 
 
+def translations(labels: np.ndarray | None) -> np.ndarray | None:
+    """Return the unit translations in x, y and z, shape (n, 3), or None without numeric labels."""
+    if labels is None or labels.dtype.kind not in "iu":
+        return None
+    return 1.0 * (as_labels(labels, len(labels))[:, 1:] == [1, 2, 3])
+
+
 def row_name(row: int | np.integer, labels: np.ndarray | None) -> str:
     """An unknown as its user knows it."""
     return f"row {row + 1}" if labels is None else f"node {labels[row, 0]}, DOF {labels[row, 1]}"

@@ -13,6 +13,8 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
+from .tolerances import HARMLESS, NOISE, SUMMED
+
 Symmetry = Literal["definite", "symmetric", "hermitian", "none"]
 
 # PARDISO's `mtype`, for a real and for a complex matrix. All but the first may be indefinite.
@@ -26,14 +28,8 @@ _MINIMUM_DEGREE, _NESTED_DISSECTION = 0, 2
 # Nested dissection takes some microseconds a row to find, and saves about half of the flops. It is
 # used if a row has so many entries, or else if minimum degree would leave it so many flops.
 _ENTRIES_WORTH_DISSECTING, _FLOPS_WORTH_DISSECTING = 30, 2e5
-_MEGA = 1e6
 # A zero pivot becomes 10 to minus this power. The usual 8 would spoil a shift near an eigenvalue.
 _PIVOT_DIGITS = 30
-
-# The backward error that refinement still removes, and that of factors which need no second try.
-STABLE, ACCURATE = 1e-9, 1e-12
-# What a product with the matrix loses to rounding, beside the sizes of its terms.
-_ROUNDING = 4e-15
 
 
 def wrapper() -> ModuleType | None:
@@ -72,11 +68,11 @@ class Pardiso:
         solver.set_values(stored.data)
         del stored
         thin = matrix.nnz < _ENTRIES_WORTH_DISSECTING * matrix.shape[0]
-        for ordering in [_MINIMUM_DEGREE] * thin + [_NESTED_DISSECTION]:
+        for ordering in [_MINIMUM_DEGREE, _NESTED_DISSECTION] if thin else [_NESTED_DISSECTION]:
             for position, value in (settings | {_ORDERING: ordering, _MEGAFLOPS: -1}).items():
                 solver.set_iparm(position, int(value))
             solver.analyze()
-            if _MEGA * solver.get_iparm_value(_MEGAFLOPS) < _FLOPS_WORTH_DISSECTING * solver.n():
+            if 1e6 * solver.get_iparm_value(_MEGAFLOPS) < _FLOPS_WORTH_DISSECTING * solver.n():
                 break
         solver.refactor()
         self.perturbed = solver.get_iparm_value(_PERTURBED) > 0
@@ -105,11 +101,12 @@ def factor(matrix: sp.csr_array, symmetry: Symmetry, definite: bool = False) -> 
         MemoryError: if its factors do not fit.
     """
     b = np.random.default_rng(0).normal(size=matrix.shape[0]).astype(matrix.dtype)
-    diagonal, attempts = matrix.diagonal(), [(symmetry, True, STABLE)]
+    # Refinement removes a harmless backward error, but only one at noise needs no second try.
+    diagonal, attempts = matrix.diagonal(), [(symmetry, True, HARMLESS)]
     if diagonal.all():
-        attempts.insert(0, (symmetry, False, ACCURATE))
+        attempts.insert(0, (symmetry, False, NOISE))
     if definite and symmetry == "symmetric" and np.isrealobj(diagonal) and (diagonal > 0).all():
-        attempts.insert(0, ("definite", False, ACCURATE))
+        attempts.insert(0, ("definite", False, NOISE))
     for kind, matching, tolerance in attempts:
         factors = None  # One attempt's memory is free before the next begins.
         try:
@@ -124,7 +121,7 @@ def factor(matrix: sp.csr_array, symmetry: Symmetry, definite: bool = False) -> 
         if not factors.perturbed:
             if backward_error(matrix, x, b) <= tolerance:
                 return factors
-        elif matching and abs(matrix @ x).max() <= 2 * _ROUNDING * abs(matrix).max() * abs(x).max():
+        elif matching and abs(matrix @ x).max() <= SUMMED * abs(matrix).max() * abs(x).max():
             raise np.linalg.LinAlgError("The matrix is singular.")
     return None
 
@@ -137,7 +134,7 @@ def backward_error(matrix: sp.csr_array, x: np.ndarray, b: np.ndarray) -> float:
 def symmetry_of(matrix: sp.csr_array) -> Symmetry:
     """The symmetry that holds to rounding level, judged by products with a random vector."""
     x = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
-    right, left, noise = matrix @ x, matrix.T @ x, _ROUNDING * (abs(matrix) @ x)
+    right, left, noise = matrix @ x, matrix.T @ x, SUMMED * (abs(matrix) @ x)
     if (abs(right - left) <= noise).all():
         return "symmetric"
     return "hermitian" if (abs(right - left.conj()) <= noise).all() else "none"

@@ -11,20 +11,21 @@ import scipy.sparse as sp
 from .._core.structure import Structure
 from .._progress import progress_line
 from .._types import Matrix
+from .damping import Rayleigh, fit_rayleigh
 from .digits import Digits
 from .factorization import Factorize, Factors, SingularShiftError, Solve, factor, lu, row_maxima
+from .inputs import Matrices
 from .products import accurate_product, column_norms, product
 from .scaling import equilibrate, from_diagonal
 from .supports import Supports
+from .tolerances import CLEAR_OF_SPLIT
 
 # Past this size a factorisation is worth gigabytes, and only the latest one is kept.
 LARGE = 20_000
-# A smaller model keeps this many factorisations.
+# A smaller model keeps those of a usual job: the shift of its list and those of three targets.
 CACHED = 4
-# Rounding gives a rigid motion about √eps of the typical frequency, and a single flexible mode is
-# seldom below a thousandth of it. The floor lies between the two.
-FLOOR = 1e-5
-# Entries that symmetry makes equal differ by far less than this share, and others by more.
+# Entries that symmetry makes equal differ by rounding, and others seldom by less than this share.
+# It only decides which of them is scaled to 1.
 TIE = 1e-3
 
 
@@ -48,10 +49,14 @@ class LowRank:
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
-    """A validated model. `base` holds three dense arrays or three sparse ones.
+    """A validated model, which never changes. `base` holds three dense arrays or three sparse ones.
 
     Attributes:
-        factors: the cache of factorisations of the base, which an updated pencil shares.
+        labels: the node and the DOF of each unknown, if they are known.
+        keep_supports: whether the user has turned the recognition of supports off.
+        factors: remembers factorisations, by their shift and the `origin` of their base. All the
+            pencils of one model share it, so that together they hold no more memory than one.
+        origin: a token that pencils have in common if their bases are equal or transposed.
         structures: the symmetries that it has, most useful first.
         notes: what was assumed about the symmetry of the matrices.
         supports: the unknowns that are held. Their rows and columns of `base` are zero.
@@ -60,11 +65,14 @@ class Pencil:
         flipped: whether `factors` are those of the transposed base.
     """
 
-    base: tuple[Matrix, Matrix, Matrix]
+    base: Matrices
     low_rank: LowRank | None = None
     factorize: Factorize = lu
     progress: bool | None = None
-    factors: dict[complex, Factors] = field(default_factory=dict)
+    labels: np.ndarray | None = None
+    keep_supports: bool = False
+    factors: dict[tuple[complex, object], Factors] = field(default_factory=dict)
+    origin: object = field(default_factory=object)
     structures: tuple[Structure, ...] = ()
     notes: tuple[str, ...] = ()
     supports: Supports | None = None
@@ -87,9 +95,22 @@ class Pencil:
         """Whether M and K are."""
         return any(each.eps1 == 1 and (self.real or each.conjugating) for each in self.structures)
 
+    @property
+    def self_adjoint(self) -> bool:
+        """Whether Q(λ)ᵀ = ±Q(λ), so that each eigenvector is a left one too."""
+        return any(each.eps == 1 and not each.conjugating for each in self.structures)
+
     @cached_property
     def undamped(self) -> bool:
         return not (self.row_sizes[1].any() or (self.low_rank and self.low_rank.cores[1].any()))
+
+    @cached_property
+    def rayleigh(self) -> Rayleigh | None:
+        """α and β, if the model is real and damped, and D = αM + βK to its digits."""
+        if self.undamped or self.low_rank or not self.real:
+            return None
+        frequency = self.typical_frequency
+        return fit_rayleigh(self.base, self.digits, self.equilibration(frequency), frequency)
 
     @cached_property
     def row_sizes(self) -> np.ndarray:
@@ -108,7 +129,7 @@ class Pencil:
 
     @cached_property
     def springs(self) -> np.ndarray:
-        """The mask of the supports that are only held as long as their effect is negligible."""
+        """The mask of the supports that serve a question only if their yielding does not matter."""
         return ~self.free if self.supports is None else self.supports.springs
 
     @cached_property
@@ -150,13 +171,13 @@ class Pencil:
 
     @property
     def floor(self) -> float:
-        """A |λ| clear of the rounding noise of rigid motions, yet below most flexible modes."""
-        return FLOOR * self.typical_frequency
+        """A |λ| clear of what rounding makes of a rigid motion's double zero, yet a low one."""
+        return CLEAR_OF_SPLIT * self.typical_frequency
 
     def equilibration(self, z: complex) -> np.ndarray:
         """The diagonal scaling that takes the units of the unknowns out of Q(z)."""
         size = 2 ** np.ceil(np.log2(abs(z) or self.floor))
-        if not self._bordered:
+        if not self.bordered:
             return from_diagonal(np.polyval(self.diagonals, size))
         if size not in self._scales:
             M, D, K = map(abs, self.base)
@@ -164,8 +185,8 @@ class Pencil:
         return self._scales[size]
 
     @cached_property
-    def _bordered(self) -> bool:
-        """Whether some unknown has no diagonal that could set its scale."""
+    def bordered(self) -> bool:
+        """Whether some unknown, such as a Lagrange multiplier, has no diagonal to set its scale."""
         return bool((self.massless & (self.base[2].diagonal().real <= 0)).any())
 
     @cached_property
@@ -230,12 +251,26 @@ class Pencil:
         )
 
     def without_damping(self) -> "Pencil":
+        """Return the pencil with D = 0."""
         M, D, K = self.base
         term = self.low_rank
         if term:
             term = LowRank(term.left, term.cores * np.array([1, 0, 1])[:, None, None], term.right)
         zero = sp.csr_array(D.shape) if sp.issparse(D) else np.zeros(D.shape)
-        return replace(self, base=(M, zero, K), low_rank=term, factors={})
+        supports = self.supports
+        if supports:
+            mass, _, stiffness = supports.entries
+            supports = replace(supports, entries=(mass, sp.csr_array(D.shape), stiffness))
+        unaveraged = self.unaveraged and self.unaveraged.without_damping()
+        origin = (self.origin, "undamped") if self.row_sizes[1].any() else self.origin
+        return replace(
+            self,
+            base=(M, zero, K),
+            low_rank=term,
+            supports=supports,
+            unaveraged=unaveraged,
+            origin=origin,
+        )
 
     def times(self, which: int, X: np.ndarray, accurate: bool = False) -> np.ndarray:
         """MX, DX or KX.
@@ -296,7 +331,8 @@ class Pencil:
         return corrected
 
     def _base_solver(self, z: complex) -> Solve:
-        if z not in self.factors:
+        key = z, self.origin
+        if key not in self.factors:
             while len(self.factors) >= (1 if self.size > LARGE else CACHED):
                 del self.factors[next(iter(self.factors))]
             with progress_line(f"Factorising {self.size:,} unknowns", self.progress, total=0):
@@ -305,8 +341,8 @@ class Pencil:
                 # A stable model is definite on the real axis, clear of the noise of rigid motions.
                 definite = self.factorize is lu and not z.imag and z.real > self.floor
                 factorize = partial(lu, definite=True) if definite else self.factorize
-                self.factors[z] = factor(self.held(matrix), self.equilibration(z), factorize)
-        solve = self.factors[z].solve_transposed if self.flipped else self.factors[z].solve
+                self.factors[key] = factor(self.held(matrix), self.equilibration(z), factorize)
+        solve = self.factors[key].solve_transposed if self.flipped else self.factors[key].solve
         return solve if self.supports is None else lambda b: solve(b * self.free[:, None])
 
     def held(self, matrix: Matrix) -> Matrix:

@@ -5,19 +5,19 @@ from numpy.typing import ArrayLike
 
 from .._errors import SeepError
 from .._progress import progress_line
+from .._spelling import option
 from .factorization import SingularShiftError
 from .inputs import as_numbers
 from .pencil import Pencil
+from .tolerances import CLEAR_OF_SPLIT, HALVINGS, HARMLESS
 
-# A factorisation this far from z, relative to it, is regular yet gains five digits in each step.
-NEARBY = 1e-5
-# Refinement ends at a relative correction of EXACT, or when the corrections no longer halve, which
-# they can do about MAX_STEPS times before that. If they stall above INEXACT, Q(z) is singular.
-EXACT, INEXACT, MAX_STEPS = 1e-9, 1e-4, 30
+# If the corrections of a refinement stall above this share, fewer than four digits are right, and
+# Q(z) counts as singular.
+INEXACT = 1e-4
 
 
 def solve(pencil: Pencil, z: ArrayLike, b: ArrayLike) -> np.ndarray:
-    """Q(z)⁻¹b."""
+    """Return Q(z)⁻¹b, for a pencil that holds no springs but unyielding penalties."""
     point, rhs = as_numbers("z", z), as_numbers("b", b)
     if point.ndim or rhs.ndim not in (1, 2) or len(rhs) != pencil.size:
         raise SeepError(
@@ -25,9 +25,14 @@ def solve(pencil: Pencil, z: ArrayLike, b: ArrayLike) -> np.ndarray:
             f"({pencil.size},) or ({pencil.size}, k)."
         )
     z, columns = complex(point), rhs.reshape(pencil.size, -1)
+    if pencil.supports and abs(z) >= pencil.supports.reach:
+        raise SeepError(
+            f"|λ| = {abs(z):.4g} is so high that the penalties which were taken as supports would "
+            f"move. Check its unit, or pass {option('supports', False)} to let them."
+        )
     # The Woodbury identity fails at an eigenvalue that the update has moved away, because the base
     # is singular there. A factorisation nearby then serves as a preconditioner.
-    nearby = z * (1 + NEARBY) if z else pencil.floor
+    nearby = z * (1 + CLEAR_OF_SPLIT) if z else pencil.floor
     for shift in (z, nearby) if pencil.low_rank else (z,):
         try:
             x = refined(pencil, z, shift, columns)
@@ -44,12 +49,12 @@ def refined(pencil: Pencil, z: complex, shift: complex, b: np.ndarray) -> np.nda
     """Q(z)⁻¹b by iterative refinement, from a factorisation at `shift`."""
     approximate, values = pencil.solver(shift), np.array([z])
     x, previous = approximate(b), np.inf
-    for _ in range(MAX_STEPS):
+    for _ in range(HALVINGS):
         correction = approximate(b - pencil.residual(x, values))
         x = x + correction
         lengths = np.maximum(np.linalg.norm(x, axis=0), np.finfo(float).tiny)
         size = (np.linalg.norm(correction, axis=0) / lengths).max(initial=0)
-        if size <= EXACT or not size < previous / 2:
+        if size <= HARMLESS or not size < previous / 2:
             break
         previous = size
     if not size <= INEXACT:

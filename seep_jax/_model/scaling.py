@@ -5,8 +5,9 @@ import numpy as np
 from .._types import Matrix
 from .factorization import row_maxima, scale_both_sides
 
-# A row is scaled well enough within this factor of 1. Each of Ruiz's sweeps halves the exponent of
-# what is left, so this many cover the whole range of a double.
+# The scale is a power of two on both sides, so a row cannot be brought much nearer to 1 than this
+# factor. Each of Ruiz's sweeps halves the exponent of what is left, so this many cover the whole
+# range of a double twice over.
 NEAR_ONE, SWEEPS = 8, 20
 
 

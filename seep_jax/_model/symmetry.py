@@ -11,21 +11,22 @@ from .._errors import SeepError
 from .._spelling import option
 from .._types import Matrix
 from .factorization import row_maxima, scale_both_sides
-from .inputs import NAMES
+from .inputs import NAMES, Matrices
 from .pencil import Pencil
+from .tolerances import HARMLESS, NOISE
 
-# Below this an asymmetry comes from assembly in floating point and is not worth a note.
-NOISE = 1e-13
-# Below this an asymmetry is never taken to be meant.
-FAINT = 1e-10
-# An entry is unlike its mirror image, and a structure fits worse than another, by this factor.
+# An asymmetry below `NOISE` comes from assembly in floating point, and is not worth a note. One
+# below this is never taken to be meant.
+FAINT = HARMLESS / 10
+# An entry is unlike its mirror image, and a structure fits worse than another, by a whole digit.
 CLEARLY = 10
-# Skew terms are meant if they exceed the asymmetry of all other entries by this factor.
-STANDS_OUT = 1e3
+# Skew terms are meant if they exceed the asymmetry of all other entries by this factor. Rounding
+# to decimal digits varies only tenfold from entry to entry.
+STANDS_OUT = CLEARLY**3
 # A reduction leaves rows that are nothing but the rounding of larger ones. So a row counts as at
-# least this share of the largest, and a whole matrix as at least this share of Q(λ).
-LEAST_ROW, LEAST_MATRIX = 1e-4, 1e-12
-# The columns of the random projection that tests a low-rank term.
+# least this share of the largest, beside which a harmless error is an export's rounding.
+LEAST_ROW = HARMLESS / ROUNDING
+# A random projection tests a low-rank term. Two columns would do, and six make a near miss rare.
 PROBES = 6
 
 
@@ -140,7 +141,7 @@ def classified(pencil: Pencil, named: Structure | None = None) -> Pencil:
     unaveraged = pencil.unaveraged or (replace(pencil, structures=()) if notes else None)
     for fitting in structures:
         if max(symmetry.defects(fitting)) > (NOISE if pencil.low_rank else 0):
-            pencil = replace(pencil, base=symmetrized(pencil.base, fitting), factors={})
+            pencil = replace(pencil, base=symmetrized(pencil.base, fitting), origin=object())
     notes = tuple(dict.fromkeys(pencil.notes + notes))
     return replace(pencil, structures=structures, notes=notes, unaveraged=unaveraged)
 
@@ -157,7 +158,7 @@ def _defect(matrix: Matrix, scale: np.ndarray, conjugating: bool, sign: int) -> 
     matrix = scale_both_sides(matrix, scale)
     sizes = np.maximum(row_maxima(matrix), row_maxima(matrix.T))
     # A reduction leaves rows that are nothing but the rounding of larger ones.
-    sizes = sizes + LEAST_ROW * sizes.max() + LEAST_MATRIX
+    sizes = sizes + LEAST_ROW * sizes.max() + NOISE
     return float(abs(scale_both_sides(difference, scale / np.sqrt(sizes))).max())
 
 
@@ -171,9 +172,7 @@ def _has_opposite_entries(matrix: Matrix, scale: np.ndarray, conjugating: bool, 
     )
 
 
-def symmetrized(
-    matrices: tuple[Matrix, Matrix, Matrix], structure: Structure
-) -> tuple[Matrix, Matrix, Matrix]:
+def symmetrized(matrices: Matrices, structure: Structure) -> Matrices:
     """The nearest matrices that have the structure exactly."""
     M, D, K = (
         (matrix + _reflection(matrix, structure.conjugating, sign)) / 2

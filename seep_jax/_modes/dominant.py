@@ -6,16 +6,17 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse.linalg as sla
 
+from .._model.tolerances import HARMLESS
 from .._progress import progress_line
 from .operator import ShiftInvert
 from .refinement import real_if_exact
 
-# Well separated eigenvalues converge in a few restarts. A cluster is better met by a nearer shift.
+# Well separated eigenvalues gain at least a digit in each restart, and a double has this many.
+# A cluster that converges more slowly is better met by a nearer shift.
 MAX_RESTARTS = 15
-# The least size of the Krylov basis, and that for a second try at a cluster.
+# The least size of the Krylov basis is half of SciPy's default, which saves a large model the time
+# of ten solves. A second try at a cluster takes three times as much.
 NARROW, WIDE = 10, 30
-# A vector adds nothing to a basis if no more than this share of it lies outside.
-DEPENDENT = 1e-9
 
 
 class RitzPairs(NamedTuple):
@@ -84,4 +85,4 @@ def orthonormal(Z: np.ndarray, real: bool) -> np.ndarray:
     """Return a basis for the columns of Z. If `real`, it is real and spans their conjugates too."""
     Z = Z / np.linalg.norm(Z, axis=0)
     parts = np.hstack([Z.real, Z.imag]) if real and np.iscomplexobj(Z) else Z
-    return la.orth(parts, rcond=DEPENDENT) if Z.size else Z
+    return la.orth(parts, rcond=HARMLESS) if Z.size else Z

@@ -14,28 +14,34 @@ then belongs to an eigenvalue at the distance `T.distance(θ)` from the shift.
 import numpy as np
 
 from .._errors import ConvergenceError
-from .._model.digits import EPS
 from .._model.pencil import Pencil
+from .._model.tolerances import ACCURACY, NOISE, SUMMED
 from .dominant import RitzPairs, by_arpack, by_lapack, orthonormal, undeflated
 from .eigenspaces import SAME
 from .operator import ShiftInvert, require_regular
-from .refinement import CERTIFIED, Eigenpairs, is_finite, refined
+from .refinement import Eigenpairs, is_finite, refined
 
-# LAPACK is the faster if T has no more rows than this, or than so many for each pair wanted.
+# LAPACK takes some milliseconds for so many rows, which is less than ARPACK's calls into Python do.
+# It is also the faster with so few rows for each pair wanted, where a Krylov basis is not narrow.
 SMALL, ROWS_PER_PAIR = 128, 8
-# ARPACK's tolerance. One step of refinement takes such a pair to rounding level.
-TOLERANCE = 1e-11
+# ARPACK's tolerance is just above the noise, so that one step of refinement reaches that.
+TOLERANCE = 10 * NOISE
 # Its tolerances for merely placing a missing eigenvalue: beside a cluster, usually, and at worst.
+# The radius is cut by three times as much, so they cost 0.3 %, 3 % and 9 % of it.
 FINE, COARSE, ROUGH = 1e-3, 1e-2, 3e-2
-# So many estimates show in which directions the eigenvalues of a damped cluster lie.
+# So many estimates, which are three conjugate pairs, show the directions of a damped cluster.
 DIRECTIONS = 6
-# The list from LAPACK is cut only at a relative gap this wide, so that no copies are parted.
-GAP = 1e-4
-# A θ below this share of the largest is lost in the rounding of T.
-RESOLUTION = 8 * EPS
-# A pair with a θ below this share of the largest is far from the shift. It passes only if it is
-# exact, since a nearer shift could make it so.
+# The list from LAPACK is cut only at a gap well beyond `SAME`, so that no copies are parted.
+GAP = 100 * SAME
+# A pair with a θ below this share of the largest has lost four digits to the pairs nearer the
+# shift. It passes only if it is exact, since a nearer shift could make it so.
 FAR = 1e-4
+
+
+def is_small(pencil: Pencil, wanted: int = 0) -> bool:
+    """Whether LAPACK is to find all eigenvalues at once, of which so many are wanted."""
+    rows = pencil.free.sum() if pencil.undamped else 2 * pencil.free.sum()
+    return bool(rows <= max(SMALL, ROWS_PER_PAIR * wanted))
 
 
 class Search:
@@ -77,7 +83,7 @@ class Search:
         T, wanted = self.operator(), len(self.pairs.values) + count
         pairs, radius, had_all_copies = self.pairs, self.radius, self._has_all_copies
         self.missing, self.uncertified = self.missing[:0], False
-        if self.whole or T.degree * self.pencil.free.sum() <= max(SMALL, ROWS_PER_PAIR * wanted):
+        if self.whole or is_small(self.pencil, wanted):
             self._extend_by_lapack(T, max(wanted, SMALL, 2 * len(pairs.values)))
         else:
             self._extend_by_arpack(T, count)
@@ -134,9 +140,9 @@ class Search:
 
     def _certify(self, T: ShiftInvert, thetas: np.ndarray, Z: np.ndarray) -> None:
         """Refine these pairs, keep those that pass, and end the radius before any that fails."""
-        largest = abs(thetas).max()
-        failures = abs(thetas[abs(thetas) <= RESOLUTION * largest])
-        visible = abs(thetas) > RESOLUTION * largest
+        largest = abs(thetas).max()  # A θ is lost in the rounding of T beside this one.
+        failures = abs(thetas[abs(thetas) <= SUMMED * largest])
+        visible = abs(thetas) > SUMMED * largest
         thetas, values = thetas[visible], T.eigenvalues(thetas[visible])
         X = T.shapes(Z[:, visible], values)
         # Refining an infinite eigenvalue would spoil the others, so those are sorted out first.
@@ -146,11 +152,11 @@ class Search:
         if nearer.any():
             pairs = refined(T, values[nearer], X[:, nearer])
             sizes = abs(T.thetas(pairs.values))
-            passed = pairs.errors <= np.where(sizes < FAR * largest, TOLERANCE, CERTIFIED)
-            passed &= is_finite(T, pairs.values, pairs.shapes, CERTIFIED)
+            passed = pairs.errors <= np.where(sizes < FAR * largest, TOLERANCE, ACCURACY)
+            passed &= is_finite(T, pairs.values, pairs.shapes, ACCURACY)
             self.pairs, failures = pairs.pick(passed), np.append(failures, sizes[~passed])
         if len(failures):
-            nearest = T.distance(max(failures.max(), RESOLUTION * largest))
+            nearest = T.distance(max(failures.max(), SUMMED * largest))
             self.radius, self.uncertified = min(self.radius, (1 - ROUGH) * nearest), True
 
 

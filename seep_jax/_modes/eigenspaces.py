@@ -7,19 +7,20 @@ import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
 from .._model.pencil import Pencil, ramp
+from .._model.tolerances import ACCURACY, CLEAR_OF_SPLIT, HARMLESS, NOISE
 
-# Relative distance within which an eigenvalue or an aim lies on an axis, or is its own partner.
-ON_AXIS = 1e-7
-# Relative distance within which two eigenvalues are one for the purposes of selection.
-SAME = 1e-6
-# Eigenvalues whose sizes differ by less than this are ordered by the signs of their real parts.
-ORDERED = 1e-13
-# Two eigenvalues are copies within so many times their errors, but within these relative distances
-# at the least and at the most.
-ERRORS, LEAST_SPLIT, MOST_SPLIT = 10, 1e-12, 1e-9
-# Rounding splits a Jordan block by the root of eps, and parts its eigenvectors by about as small an
-# angle. So vectors are true copies if their angle is so many times their split, or else this large.
-ANGLE_PER_SPLIT, INDEPENDENT = 1e3, 1e-5
+# Two eigenvalues that agree to the promised accuracy are one, for the purposes of selection.
+SAME = ACCURACY
+# An eigenvalue or an aim this near an axis lies on it. Putting it there then costs little of that.
+ON_AXIS = ACCURACY / 10
+# Two eigenvalues are copies of each other within ten times their errors, but never beyond this.
+MOST_SPLIT = HARMLESS
+# Rounding splits a Jordan block, and parts its eigenvectors by about as small an angle. So vectors
+# are true copies if their angle is so many times their split, or else clear of any such split.
+ANGLE_PER_SPLIT = HARMLESS / NOISE
+# Rounding can split a repeated real root into conjugates. A root counts as real up to this
+# |Im λ| / |λ|, where it has died away to a millionth within a ninth of its period.
+NEARLY_REAL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,18 @@ class Eigenspace:
         return self.basis.shape[1]
 
 
+def is_decay(z: complex) -> bool:
+    """Whether z is a negative real root, give or take the rounding that splits a repeated one."""
+    return abs(z.imag) < -NEARLY_REAL * z.real
+
+
 def eigenspaces(
     pencil: Pencil, values: np.ndarray, X: np.ndarray, errors: np.ndarray
 ) -> list[Eigenspace]:
     """Join the copies of each eigenvalue. A real model keeps only those with Im λ ≥ 0.
 
-    `errors` estimates the relative error of each pair. For an undamped
-    model, pass only one of λ and −λ.
+    `errors` estimates the relative error of each pair. For an undamped model, pass only one of λ
+    and −λ.
     """
     if not len(values):
         return []
@@ -53,17 +59,15 @@ def eigenspaces(
     if pencil.real:
         values = np.where(abs(values.imag) <= ON_AXIS * abs(values), values.real, values)
     gaps = abs(values - values[:, None])
-    equal = gaps <= sizes * (
-        LEAST_SPLIT + np.minimum(ERRORS * (errors + errors[:, None]), MOST_SPLIT)
-    )
+    equal = gaps <= sizes * (NOISE + np.minimum(10 * (errors + errors[:, None]), MOST_SPLIT))
     unit = pencil.weights * X / pencil.lengths(X)
-    chained = (gaps <= SAME * sizes) & (abs(unit.conj().T @ unit) > 1 - INDEPENDENT**2)
+    chained = (gaps <= SAME * sizes) & (abs(unit.conj().T @ unit) > 1 - CLEAR_OF_SPLIT**2)
     count, labels = connected_components(equal | chained)
     spaces = []
     for members in (labels == label for label in range(count)):
         value = complex(values[members].mean())
         split = abs(computed[members] - value).max() / (abs(value) or 1)
-        independent = min(ANGLE_PER_SPLIT * max(split, LEAST_SPLIT), INDEPENDENT)
+        independent = min(ANGLE_PER_SPLIT * max(split, NOISE), CLEAR_OF_SPLIT)
         basis = reproducible_basis(pencil, X[:, members], value, independent)
         spaces.append(Eigenspace(value, basis, basis.shape[1] < members.sum()))
     if not pencil.real:
@@ -80,7 +84,7 @@ def eigenspaces(
 
 
 def reproducible_basis(
-    pencil: Pencil, X: np.ndarray, value: complex, independent: float = INDEPENDENT
+    pencil: Pencil, X: np.ndarray, value: complex, independent: float = CLEAR_OF_SPLIT
 ) -> np.ndarray:
     """Return a basis of the eigenvectors X of `value` that depends on nothing but their span.
 
@@ -100,8 +104,8 @@ def reproducible_basis(
     X = Z @ np.linalg.inv(Z[pivots]) / weights
     X = X / pencil.lengths(X)
     mass = X.conj().T @ pencil.times(0, X)
-    if la.ishermitian(mass, atol=INDEPENDENT**2 * abs(mass).max()):
+    if la.ishermitian(mass, atol=CLEAR_OF_SPLIT**2 * abs(mass).max()):
         masses = la.eigvalsh(mass)
-        if masses[0] > INDEPENDENT**2 * masses[-1] > 0:
+        if masses[0] > CLEAR_OF_SPLIT**2 * masses[-1] > 0:
             X = X @ np.linalg.inv(la.cholesky(mass))
     return pencil.normalized(X)

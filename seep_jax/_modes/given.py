@@ -3,17 +3,15 @@
 import numpy as np
 
 from .._errors import SeepError
-from .._model.digits import EPS
 from .._model.inputs import as_numbers
 from .._model.pencil import Pencil
+from .._model.tolerances import NOISE, SUMMED
 from .eigensolver import TOLERANCE
 from .eigenspaces import ON_AXIS, SAME, Eigenspace, eigenspaces
+from .nearby import REACH, Neighbourhood
 from .rigid import strainless
 from .slicing import BELOW
-from .spectrum import REACH, Neighbourhood, Spectrum
-
-# A given pair is exact if its residual is below this share of its forces, or some roundings of K.
-EXACT, ROUNDINGS = 1e-13, 32
+from .spectrum import Spectrum
 
 
 class GivenSpectrum(Spectrum):
@@ -34,7 +32,8 @@ class GivenSpectrum(Spectrum):
         terms = pencil.terms(X, self._values) / pencil.weights
         sizes = np.linalg.norm(terms, axis=1).sum(axis=0)
         noise = np.linalg.norm(abs(pencil.base[2]) @ abs(X) / pencil.weights, axis=0)
-        exact = np.linalg.norm(terms.sum(axis=0), axis=0) <= EXACT * sizes + ROUNDINGS * EPS * noise
+        # A pair is exact if its residual is noise beside its forces, or the rounding of Kx.
+        exact = np.linalg.norm(terms.sum(axis=0), axis=0) <= NOISE * sizes + SUMMED * noise
         self._spaces = self._group(self._values[exact], X[:, exact]) if exact.all() else []
 
     def _group(self, values: np.ndarray, X: np.ndarray) -> list[Eigenspace]:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import SeepError
+from .._model.tolerances import NOISE
 from .._tables import format_table
 
-# A part of an eigenvalue below this share of its size is rounding, and is shown as 0.
-SHOWN = 1e-13
-# Notes are wrapped at this many characters.
+# Notes are wrapped to fit a wide terminal.
 WIDTH = 100
 
 
@@ -98,12 +97,21 @@ class Modes:
             checked, and why it is shorter than was asked, if it is. They include the `warnings`.
         warnings: those of the notes which mean that the list may not be that of your structure,
             with the cure. An ordinary model has none.
+        modal_mass: x*Mx for each shape x as it is listed. Divide the shape by its root to
+            normalise it in the mass.
+        effective_mass: for each mode, the mass that it moves when the supports are shaken in x, y
+            and z, shape (count, 3). It is None unless the `Model` has labels.
+        total_mass: the mass in x, y and z that is free to move, which the effective masses of all
+            real modes add up to. It is None without labels too.
     """
 
     eigenvalues: np.ndarray
     shapes: np.ndarray
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    modal_mass: np.ndarray | None = None
+    effective_mass: np.ndarray | None = None
+    total_mass: np.ndarray | None = None
 
     @property
     def frequency_hz(self) -> np.ndarray:
@@ -137,6 +145,6 @@ MODAL_HEADER = ("frequency [Hz]", "damping ratio", "eigenvalue [rad/s]")
 
 def modal_cells(z: complex) -> tuple[str, str, str]:
     """An eigenvalue as table cells. A part that is mere rounding beside the other shows as 0."""
-    shown = complex(*(part if abs(part) > SHOWN * abs(z) else 0 for part in (z.real, z.imag)))
+    shown = complex(*(part if abs(part) > NOISE * abs(z) else 0 for part in (z.real, z.imag)))
     frequency, ratio = to_modal(shown)
     return f"{frequency:.7g}", f"{ratio:.5g}", f"{shown:.8g}"

@@ -1,6 +1,6 @@
-"""A validated model, original or updated, that never turns a sparse matrix dense."""
+"""A validated model, original or updated. It never changes, and never turns sparse into dense."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +10,23 @@ from numpy.typing import ArrayLike
 
 from .._core.structure import Structure
 from .._errors import SeepError
+from .._model.digits import Digits, marked_digits, with_digits
 from .._model.factorization import Factorize, lu
-from .._model.inputs import as_matrices
+from .._model.inputs import NAMES, as_matrices, as_matrix, as_numbers
+from .._model.intake import examined, with_added
 from .._model.pencil import LowRank, Pencil
-from .._model.reactions import examined, with_supports
-from .._model.response import frequency_response, solve
-from .._model.supports import require_connected
+from .._model.response import as_indices, frequency_response, solve
+from .._model.tolerances import ACCURACY
 from .._spelling import option
-from .._types import MatrixLike
+from .._types import Matrix, MatrixLike
+from .lowest import lowest_modes, modes_up_to
 from .modal import Modes
 from .spectrum import Spectrum
+from .springs import springs_hold
+from .state_space import state_space
+
+# So many modes are listed unless the user says otherwise.
+USUAL_COUNT = 10
 
 
 class Coefficient(sla.LinearOperator):
@@ -35,22 +42,30 @@ class Coefficient(sla.LinearOperator):
     def _rmatmat(self, X: np.ndarray) -> np.ndarray:
         return pencil_of(self.model).transposed().times_as_given(self.which, X.conj()).conj()
 
+    def __add__(self, other: Any) -> sla.LinearOperator:
+        if isinstance(other, sla.LinearOperator):
+            return super().__add__(other)
+        return Coefficient(self.model.plus(**{NAMES[self.which]: other}), self.which)
+
+    __radd__ = __add__
+
 
 class Model:
     """The model λ²M + λD + K, with each matrix held as "sparse or dense, plus low rank".
 
-    It unpacks to its three operators, so `embed(*model, change, aim)` updates it, with its options
-    and the modes that it has already found.
+    A model never changes: the same question gets the same answer, whatever was asked before. It
+    unpacks to its three operators, so `embed(*model, change, aim)` updates it, with its options and
+    without finding again the modes that it has found.
 
     Args:
         M, D, K: NumPy, JAX or SciPy sparse matrices, which are copied. D may be None.
         factorize: replaces the built-in solvers. It takes one n×n matrix (SciPy CSC or NumPy, real
             or complex, not definite) and returns a function that solves with an (n, k) array.
-        labels: (node, DOF) for each unknown, for messages.
+        labels: (node, DOF) for each unknown, for messages and for the effective masses.
         progress: whether long steps report on standard error. None means on a terminal only.
         rigid: the number of rigid-body motions. By default the digits of K decide.
         supports: whether to recognise supports that were left in the matrices, and hold them at 0.
-            If one is a stiff spring, the lowest modes are found at once, to check it.
+            A stiff spring is held only for the questions to which its yielding makes no difference.
 
     Example:
         >>> model = sj.Model(np.eye(2), None, np.array([[1.0, -1], [-1, 1]]), rigid=1)
@@ -70,19 +85,14 @@ class Model:
         rigid: int | None = None,
         supports: bool = True,
     ):
+        digits = list(map(_known_digits, (M, D, K)))
         (M, D, K), low_rank = _split_operators(M, D, K)
         matrices = as_matrices(M, D, K, by_content=factorize is None)
-        pencil = Pencil(matrices, low_rank, factorize or lu, progress)
-        names = None if labels is None else np.asarray(labels)
-        if names is not None and names.shape != (pencil.size, 2):
+        names = None if labels is None else np.array(labels)
+        if names is not None and names.shape != (matrices[0].shape[0], 2):
             raise SeepError(f"labels has shape {names.shape}. Give (node, DOF) for each row.")
-        if supports:
-            pencil = with_supports(pencil, names, put_back=np.zeros(pencil.size, bool))
-        else:
-            require_connected(matrices, names)
-            pencil = examined(pencil)
-        self._spectrum = Spectrum(pencil, _as_rigid(rigid))
-        self._spectrum.check_supports()
+        given = Pencil(matrices, low_rank, factorize or lu, progress, names, not supports)
+        self._spectrum = Spectrum(examined(given, digits), _as_rigid(rigid))
 
     @property
     def size(self) -> int:
@@ -107,24 +117,52 @@ class Model:
     def __iter__(self) -> Iterator[sla.LinearOperator]:
         return iter((self.M, self.D, self.K))
 
-    def modes(self, count: int = 10, rigid: int | None = None) -> Modes:
-        """List the lowest modes, as the function `modes` does. The model remembers them.
+    def plus(
+        self, M: MatrixLike | None = None, D: MatrixLike | None = None, K: MatrixLike | None = None
+    ) -> "Model":
+        """Add a payload, a damper or a spring. This model stays as it is.
+
+        Args:
+            M, D, K: what to add to each matrix, on the model's own unknowns. None adds nothing.
+
+        Returns:
+            Another model, with the same options and any update. A sparse one stays sparse.
+
+        Example:
+            >>> model = sj.Model([[1.0]], None, [[36.0]])
+            >>> model.plus(M=[[3.0]]).modes().eigenvalues
+            array([0.+3.j])
+        """
+        pencil = pencil_of(self)
+        additions = [
+            _as_addition(*each, pencil.size) for each in zip(NAMES, (M, D, K), strict=True)
+        ]
+        return model_of(self._spectrum.updated(with_added(pencil, additions)))
+
+    def modes(
+        self, count: int = USUAL_COUNT, rigid: int | None = None, *, up_to_hz: float | None = None
+    ) -> Modes:
+        """List the lowest modes, as the function `modes` does.
 
         Args:
             count: how many to list.
             rigid: the number of rigid-body motions, in place of the model's own setting.
+            up_to_hz: list all the modes up to this frequency, in place of `count`.
 
         Returns:
-            The first `count` modes by rising |λ|, or all that can be certified.
+            The modes by rising |λ|, as far as they can be certified.
         """
+        spectrum = self._spectrum if rigid is None else Spectrum(pencil_of(self), _as_rigid(rigid))
+        if up_to_hz is None:
+            return lowest_modes(spectrum, self._as_count(count))
+        if count != USUAL_COUNT:
+            raise SeepError(f"Give either {option('count')} or {option('up_to_hz')}, not both.")
+        return modes_up_to(spectrum, 2 * np.pi * _as_frequency(up_to_hz))
+
+    def _as_count(self, count: int) -> int:
         if not isinstance(count, int | np.integer) or count < 1:
             raise SeepError(f"count is {count!r}. Ask for a whole number of modes, at least 1.")
-        spectrum = self._spectrum if rigid is None else Spectrum(pencil_of(self), _as_rigid(rigid))
-        found = spectrum.lowest(min(int(count), 2 * self.size))
-        shapes = np.column_stack([np.zeros((self.size, 0)), *(s.basis[:, i] for s, i in found)])
-        values = np.array([space.value for space, _ in found], complex)
-        spaces = [space for space, copy in found if not copy]
-        return Modes(values, shapes, *spectrum.remarks(spaces, int(count)))
+        return min(int(count), 2 * self.size)
 
     def solve(self, z: complex, b: ArrayLike) -> np.ndarray:
         """Solve (z²M + zD + K)x = b. A low-rank term costs no new factorisation.
@@ -134,13 +172,14 @@ class Model:
             b: the forces, of shape (n,) or (n, k).
 
         Returns:
-            The motions x, in the shape of b. They are zero on the supports.
+            The motions x, in the shape of b. They are zero on the supports, but a stiff spring
+            yields as much as it does.
 
         Example:
             >>> sj.Model(np.eye(2), None, np.diag([4.0, 8.0])).solve(0, [1, 1])
             array([0.25 , 0.125])
         """
-        return solve(pencil_of(self), z, b)
+        return solve(pencil_of(whole_model(self)), z, b)
 
     def frequency_response(
         self, frequency_hz: ArrayLike, inputs: ArrayLike, outputs: ArrayLike | None = None
@@ -160,7 +199,35 @@ class Model:
             >>> abs(model.frequency_response([0, 1], inputs=[0])).ravel().round(3)
             array([0.025, 1.592])
         """
-        return frequency_response(pencil_of(self), frequency_hz, inputs, outputs)
+        return frequency_response(pencil_of(whole_model(self)), frequency_hz, inputs, outputs)
+
+    def state_space(
+        self, count: int, inputs: ArrayLike, outputs: ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Make a small, real model ẋ = Ax + Bu, y = Cx + Du from forces u to displacements y.
+
+        A vibration or a rigid-body motion has two states, and an overdamped root has one. The modes
+        that are left out still bend the structure statically, and D holds that share.
+
+        Args:
+            count: how many of the lowest modes to keep, as `modes` counts them.
+            inputs: the unknowns that the forces act on, counted from 0.
+            outputs: the unknowns whose displacements are wanted. By default they are the `inputs`.
+
+        Returns:
+            A, B, C and D, as `scipy.signal.StateSpace` and `control.ss` take them.
+
+        Example:
+            Keep one mode of two. The static deflection is still exact.
+
+            >>> model = sj.Model(np.eye(2), None, np.array([[2.0, -1], [-1, 2]]))
+            >>> A, B, C, D = model.state_space(1, inputs=[0])
+            >>> A.shape, (D - C @ np.linalg.solve(A, B)).round(4)
+            ((2, 2), array([[0.6667]]))
+        """
+        columns = as_indices("inputs", inputs, self.size)
+        rows = columns if outputs is None else as_indices("outputs", outputs, self.size)
+        return state_space(spectrum_of(whole_model(self)), self._as_count(count), columns, rows)
 
     def __repr__(self) -> str:
         names = (
@@ -172,7 +239,13 @@ class Model:
 
 
 def modes(
-    M: MatrixLike, D: MatrixLike | None, K: MatrixLike, count: int = 10, rigid: int | None = None
+    M: MatrixLike,
+    D: MatrixLike | None,
+    K: MatrixLike,
+    count: int = USUAL_COUNT,
+    rigid: int | None = None,
+    *,
+    up_to_hz: float | None = None,
 ) -> Modes:
     """List the lowest modes of λ²M + λD + K. The model needs no symmetry.
 
@@ -183,9 +256,10 @@ def modes(
         M, D, K: NumPy, JAX or SciPy sparse matrices. D may be None.
         count: how many modes to list.
         rigid: the number of rigid-body motions, for a model whose digits leave it in doubt.
+        up_to_hz: list all the modes up to this frequency, in place of `count`.
 
     Returns:
-        The first `count` modes by rising |λ|, or all that can be certified. Read their `warnings`.
+        The modes by rising |λ|, as far as they can be certified. Read their `warnings`.
 
     Example:
         >>> M, K = np.eye(2), np.array([[2000.0, -1000], [-1000, 2000]])
@@ -193,7 +267,7 @@ def modes(
         >>> found.frequency_hz.round(2), found.damping_ratio.round(3)
         (array([5.03, 8.72]), array([0.016, 0.027]))
     """
-    return as_model(M, D, K).modes(count, rigid)
+    return as_model(M, D, K).modes(count, rigid, up_to_hz=up_to_hz)
 
 
 def _as_rigid(rigid: int | None) -> int | None:
@@ -204,6 +278,32 @@ def _as_rigid(rigid: int | None) -> int | None:
             f"{option('rigid')} is {rigid!r}. Give the number of rigid-body motions, from 0."
         )
     return int(rigid)
+
+
+def _as_frequency(up_to_hz: float) -> float:
+    hertz = as_numbers(option("up_to_hz"), up_to_hz)
+    if hertz.ndim or np.iscomplexobj(hertz) or hertz <= 0:
+        raise SeepError(f"{option('up_to_hz')} is {up_to_hz!r}. Give one frequency in Hz, above 0.")
+    return float(hertz)
+
+
+def _as_addition(name: str, value: MatrixLike | None, size: int) -> Matrix | None:
+    if value is None:
+        return None
+    matrix = as_matrix(f"The added {name}", value)
+    if matrix.shape[0] != size:
+        raise SeepError(
+            f"The added {name} has {matrix.shape[0]:,} rows, but the model has {size:,}. Assemble "
+            "it on the model's unknowns, with zeros where nothing is added."
+        )
+    digits = marked_digits(value)
+    return matrix if digits is None else with_digits(matrix, digits)
+
+
+def _known_digits(value: MatrixLike | None) -> Digits | None:
+    if isinstance(value, Coefficient):
+        return pencil_of(value.model).digits[value.which]
+    return marked_digits(value)
 
 
 def as_model(M: MatrixLike, D: MatrixLike | None, K: MatrixLike) -> Model:
@@ -218,6 +318,7 @@ def spectrum_of(model: Model) -> Spectrum:
 
 
 def pencil_of(model: Model) -> Pencil:
+    """Return the matrices, with all proposed supports held. A job calls `suited` first."""
     return model._spectrum.pencil
 
 
@@ -227,7 +328,30 @@ def model_of(spectrum: Spectrum) -> Model:
     return model
 
 
+def whole_model(model: Model) -> Model:
+    """Return the model in which the stiff springs yield, as they do in the matrices as given."""
+    return model_of(model._spectrum.whole) if pencil_of(model).springs.any() else model
+
+
+def suited(
+    model: Model,
+    count: int = 0,
+    near: Collection[complex] = (),
+    top: float = 0.0,
+    tolerance: float = ACCURACY,
+) -> Model:
+    """Return the model on which to answer a question: this one, or else the whole one.
+
+    The arguments describe the question, as for `springs_hold`.
+    """
+    holds = springs_hold(model._spectrum, count, near, top, tolerance)
+    return model if holds else whole_model(model)
+
+
 def updated_model(model: Model, structure: Structure, L: np.ndarray, C: np.ndarray) -> Model:
+    """Return the model with the update L C[i] L⋆. One that acts on a spring needs it to yield."""
+    if L[pencil_of(model).springs].any():
+        model = whole_model(model)
     return model_of(model._spectrum.updated(pencil_of(model).plus(structure, L, C)))
 
 

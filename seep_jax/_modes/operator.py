@@ -12,16 +12,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import SeepError
-from .._model.digits import EPS
 from .._model.factorization import SingularShiftError
 from .._model.pencil import Pencil
 from .._model.products import column_norms
+from .._model.tolerances import SUMMED
 
 # If the shift is an eigenvalue, these multiples of it are tried. They are no round numbers.
 NUDGES = (1, 1.001, 0.987, 1.3)
-# A motion is ignored by a matrix if its forces cancel to this share of their terms.
-IGNORED = 100 * EPS
-# The lower half of z gives the more exact shape once it is this many times the upper half.
+# The lower half of z gives the more exact shape once it has a digit more than the upper half.
 LOPSIDED = 10
 
 
@@ -112,5 +110,5 @@ def require_regular(T: ShiftInvert) -> None:
     x = T.solve(np.random.default_rng(0).normal(size=scale.shape) / scale)
     forces = [abs(scale * T.pencil.times(i, x)).max() for i in range(3)]
     sizes = [(scale * (abs(A) @ scale)).max() * abs(x / scale).max() for A in T.pencil.base]
-    if all(force <= IGNORED * size for force, size in zip(forces, sizes, strict=True)):
+    if all(force <= SUMMED * size for force, size in zip(forces, sizes, strict=True)):
         raise SingularError

@@ -11,21 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.digits import EPS
 from .._model.products import column_norms, product, real_parts
-from .eigenspaces import MOST_SPLIT
+from .._model.tolerances import ACCURACY, CLEAR_OF_SPLIT, HALVINGS, NOISE, SUMMED
+from .eigenspaces import MOST_SPLIT, ON_AXIS
 from .operator import ShiftInvert
 
-# The largest errors of a pair that is listed. Most end near rounding level.
-CERTIFIED = 1e-6
-# An error below this is rounding, and may grow as well as shrink in a further step.
-SETTLED = 1e-12
-# A step must halve some error, so this many take any pair from its certificate to rounding level.
-MAX_STEPS = 30
-# The forces of a finite eigenvalue balance to this share, and exceed so many roundings.
-BALANCE, ROUNDINGS = 0.01, 1000
-# A shape is clear of the null space of M and D if their forces keep this share of their terms.
-UNCANCELLED = 1e-5
+# The forces of a finite eigenvalue balance to this share, even before it is refined. Those of an
+# infinite one's image have nothing to balance them.
+BALANCE = 0.01
+# What a product with a computed shape can be off: the shape is itself a sum over a dozen others.
+OF_A_SHAPE = 16 * SUMMED
 
 
 class Eigenpairs(NamedTuple):
@@ -43,6 +38,11 @@ class Eigenpairs(NamedTuple):
     def joined(cls, parts: list["Eigenpairs"]) -> "Eigenpairs":
         return cls(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
+    @property
+    def vibrate(self) -> np.ndarray:
+        """The mask of the eigenvalues that lie off the real axis."""
+        return abs(self.values.imag) > ON_AXIS * abs(self.values)
+
     def pick(self, chosen: np.ndarray | slice) -> "Eigenpairs":
         return Eigenpairs(self.values[chosen], self.shapes[:, chosen], self.errors[chosen])
 
@@ -53,7 +53,7 @@ def refined(T: ShiftInvert, values: np.ndarray, X: np.ndarray) -> Eigenpairs:
     Pass only the pairs that `T.distinct` keeps. Their conjugates are returned with them.
     """
     best, lowest = Eigenpairs(values, X, np.full(len(values), np.inf)), np.array(np.inf)
-    for step in range(MAX_STEPS):
+    for step in range(HALVINGS):
         order = np.argsort(-abs(T.thetas(values)))
         values, X = values[order], X.take(order, axis=1)
         thetas = real_if_exact(T.thetas(values))
@@ -68,9 +68,9 @@ def refined(T: ShiftInvert, values: np.ndarray, X: np.ndarray) -> Eigenpairs:
         E -= product(Z, inside)
         errors = _errors(thetas, thetas[owner], plain, column_norms(E), inside)
         # Eigenvectors do not span a Jordan block, and an error along the rest of it grows.
-        if errors.max() > 4 * max(best.errors.max(), SETTLED):
+        if errors.max() > 4 * max(best.errors.max(), NOISE):
             return _with_conjugates(T, best)
-        if errors.max() < best.errors.max() and (step or errors.max() < CERTIFIED):
+        if errors.max() < best.errors.max() and (step or errors.max() < ACCURACY):
             best = Eigenpairs(values, X, errors)
         # Between copies of one eigenvalue, rounding would turn the shapes at random in every step.
         copies = abs(thetas[owner, None] - thetas) + abs(inside) < MOST_SPLIT * abs(thetas)
@@ -79,7 +79,7 @@ def refined(T: ShiftInvert, values: np.ndarray, X: np.ndarray) -> Eigenpairs:
         better, Y = better[distinct], Y[:, distinct]
         values = T.eigenvalues(better)
         X = T.shapes(product(Z, Y) + product(columns(E), Y / better), values)
-        if not ((errors[owner] > SETTLED) & (errors[owner] < lowest / 2)).any():
+        if not ((errors[owner] > NOISE) & (errors[owner] < lowest / 2)).any():
             break
         lowest = np.minimum(lowest, errors[owner])
     return _with_conjugates(T, Eigenpairs(values, X, errors[owner[abs(Y).argmax(axis=0)]]))
@@ -110,8 +110,8 @@ def is_finite(T: ShiftInvert, values: np.ndarray, X: np.ndarray, tolerance: floa
         # space. Its forces must then balance among themselves, and be more than rounding.
         gross = np.linalg.norm((mass[:, chosen] * abs(z) + damping[:, chosen]) * scale, axis=0)
         forces, gross = np.linalg.norm(terms, axis=1), gross * abs(z)
-        balanced = residuals / BALANCE + ROUNDINGS * EPS * gross <= forces.sum(axis=0)
-        felt = forces[0] + forces[1] >= UNCANCELLED * gross
+        balanced = residuals / BALANCE + OF_A_SHAPE * gross <= forces.sum(axis=0)
+        felt = forces[0] + forces[1] >= CLEAR_OF_SPLIT * gross
         finite[chosen] = (residuals <= tolerance * lengths) & (balanced | felt)
     return finite | (abs(values) <= abs(T.shift))
 
@@ -149,4 +149,4 @@ def _errors(
 def _coordinates(Z: np.ndarray, E: np.ndarray) -> np.ndarray:
     """The least-squares solution of ZY = E, for unit columns that may be nearly parallel."""
     gram = Z.conj().T @ Z
-    return np.linalg.pinv(gram, rtol=ROUNDINGS * EPS / 2, hermitian=True) @ product(Z.conj().T, E)
+    return np.linalg.pinv(gram, rtol=OF_A_SHAPE / 2, hermitian=True) @ product(Z.conj().T, E)

@@ -12,28 +12,29 @@ import numpy as np
 import scipy.linalg as la
 
 from .._errors import SeepError
-from .._model.digits import EPS
+from .._model.digits import ASSEMBLED
+from .._model.penalties import BODY
 from .._model.pencil import Pencil
-from .._model.supports import BODY
+from .._model.tolerances import ACCURACY, EPS, HARMLESS, NOISE
 from .._spelling import option
 
 # The ratio of frequencies that makes a gap. That of a cantilever's first two modes is 6.3. Six
 # motions together are evidence enough for a narrower one.
 GAP, GAP_AFTER_SIX = 10, 3
-# Any number of modes this far below the rest look rigid, whatever the digits say.
-WIDE_GAP = 100
-# How many modes past the suspect ones the judgement looks at.
-LOOK_AHEAD = 8
-# Rounding never adds more to an energy than this many standard deviations.
+# Any number of modes that lie two such gaps below the rest look rigid, whatever the digits say.
+WIDE_GAP = GAP**2
+# How many modes past the suspect ones the judgement looks at: a body's, and two to show a gap.
+LOOK_AHEAD = BODY + 2
+# Rounding never adds more to an energy than this many standard deviations. Its terms are not quite
+# independent, so this is twice what a normal error stays within.
 DEVIATIONS = 8
-# What our own arithmetic adds to ω²: beside the terms of x*Kx, which are summed to more digits than
-# a double holds; and beside the square of the shift.
-SUMMATION, SHIFTED = EPS / 1000, 1e-12
-# No export has so few digits that a rigid motion keeps more than this share of those terms.
-SLIGHT = 1e-6
-# Damping is proportional if the rest of Dx is below this share of the forces of inertia, or of its
-# own terms.
-PROPORTIONAL, CANCELLED = 1e-8, 1e-11
+# The terms of x*Kx are summed in long double or better, which has eleven more bits than a double.
+SUMMATION = EPS / 2**10
+# A shape is that of a rigid motion if its MAC with their span reaches what engineers call equal.
+RIGID_SHAPE = 0.99
+# Damping is proportional if the rest of Dx is so small that a harmless error in x could explain it.
+# It is exactly so, and a shape may be taken as real, if the rest is this share of that: noise.
+EXACTLY = NOISE / HARMLESS
 
 
 class Verdict(NamedTuple):
@@ -73,9 +74,9 @@ class Energies(NamedTuple):
         squares, gross = pencil.energies(2, X) / masses, pencil.cancellation(X) / masses
         # The Rayleigh quotient of a Hermitian model is as exact as its sum is.
         exact = pencil.hermitian and pencil.low_rank is None
-        noise = (SUMMATION if exact else 2 * EPS) * gross + SHIFTED * shift**2
+        noise = (SUMMATION if exact else ASSEMBLED) * gross + NOISE * shift**2
         if pencil.low_rank:  # An update is rounded beside the frequencies that it moves.
-            noise += SHIFTED * abs(squares).max(initial=0)
+            noise += NOISE * abs(squares).max(initial=0)
         near = abs(squares) <= noise + digits.largest * gross
         if near.any():
             errors = digits.energy_errors(pencil.base[2], X[:, near], DEVIATIONS)
@@ -103,6 +104,18 @@ def judge(pencil: Pencil, energies: Energies) -> Verdict:
         r for r in range(suspects + 1) if has_gap(r, GAP_AFTER_SIX if r == BODY else GAP) or not r
     )
     verdict = _taken(energies, count, f"rounding K to {digits} explains their strain energy")
+    for r in range(len(energies.squares) - 1, count, -1):
+        body = r in (3, BODY)  # in a plane or in space
+        # A whole body's motions below a gap are better evidence than a doubt about some of them.
+        if count != BODY and (body or count == suspects) and has_gap(r, GAP if body else WIDE_GAP):
+            return verdict._replace(
+                below_gap=r,
+                soft=f"Listed as computed, as for a soft suspension: {_modes(count + 1, r)}, at up "
+                f"to {energies.hertz(r - 1)}, where the next is at {energies.hertz(r)}. Rounding K "
+                f"to {digits} cannot explain that much. If these are rigid-body motions, and K has "
+                f"lost digits earlier, as in a reduction, pass {option('rigid', r)}; to confirm "
+                f"the list, {option('rigid', count)}.",
+            )
     # After six, only another gap can mean mechanisms besides.
     settled = count == BODY and not any(
         has_gap(r + 1, GAP_AFTER_SIX) for r in range(BODY, suspects)
@@ -115,16 +128,6 @@ def judge(pencil: Pencil, energies: Energies) -> Verdict:
             f"many rigid-body motions the model has, as with {option('rigid', BODY)} or "
             f"{option('rigid', 0)}. An export with more digits settles it too."
         )
-    for r in range(len(energies.squares) - 1, count, -1):
-        if count != BODY and has_gap(r, GAP if r in (3, BODY) else WIDE_GAP):
-            return verdict._replace(
-                below_gap=r,
-                soft=f"Listed as computed, as for a soft suspension: {_modes(count + 1, r)}, at up "
-                f"to {energies.hertz(r - 1)}, where the next is at {energies.hertz(r)}. Rounding K "
-                f"to {digits} cannot explain that much. If these are rigid-body motions, and K has "
-                f"lost digits earlier, as in a reduction, pass {option('rigid', r)}; to confirm "
-                f"the list, {option('rigid', count)}.",
-            )
     return verdict
 
 
@@ -134,7 +137,8 @@ def settle(energies: Energies, count: int) -> Verdict:
     cure = f"Check the supports, or leave {option('rigid')} out."
     if count > len(squares):
         raise SeepError(f"{given}, but the model has only {len(squares)} modes. {cure}")
-    slight = squares <= np.maximum(energies.noise, SLIGHT * energies.gross)
+    # No export has so few digits that a rigid motion keeps more than a millionth of its terms.
+    slight = squares <= np.maximum(energies.noise, ACCURACY * energies.gross)
     if not (slight[:count].all() or energies.has_gap(count, GAP)):
         raise SeepError(
             f"{given}, but mode {count} strains the structure, at {energies.hertz(count - 1)}, far "
@@ -151,16 +155,18 @@ def strainless(pencil: Pencil, values: np.ndarray, X: np.ndarray) -> np.ndarray:
     slow = abs(values) <= pencil.floor
     if not slow.any():
         return slow
-    return slow & (abs(pencil.energies(2, X)) <= 4 * EPS * pencil.cancellation(X))
+    return slow & (abs(pencil.energies(2, X)) <= 2 * ASSEMBLED * pencil.cancellation(X))
 
 
-def rigid_share(pencil: Pencil, basis: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """The share of each column's weighted square length that lies in the span of `basis`."""
+def are_rigid(pencil: Pencil, basis: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Find the columns that lie nearly in the span of the rigid motions `basis`."""
     inside = la.qr(pencil.weights * basis, mode="economic")[0].conj().T @ (pencil.weights * X)
-    return (abs(inside) ** 2).sum(axis=0) / pencil.lengths(X) ** 2
+    return (abs(inside) ** 2).sum(axis=0) > RIGID_SHAPE * pencil.lengths(X) ** 2
 
 
-def proportional(pencil: Pencil, X: np.ndarray, frequency: float, share: float = 1.0) -> np.ndarray:
+def proportional(
+    pencil: Pencil, X: np.ndarray, frequency: float | np.ndarray, share: float = 1.0
+) -> np.ndarray:
     """Whether Dx is a multiple of Mx for each column, so that x is the shape of two eigenvalues.
 
     A `share` below 1 tightens the test.
@@ -170,9 +176,8 @@ def proportional(pencil: Pencil, X: np.ndarray, frequency: float, share: float =
     masses = np.linalg.norm(MX, axis=0)
     rates = (MX.conj() * DX).sum(axis=0) / np.where(masses > 0, masses, 1) ** 2
     noise, remainder = (np.linalg.norm(forces, axis=0) for forces in (gross, DX - rates * MX))
-    return (masses > 0) & (
-        remainder <= share * (PROPORTIONAL * frequency * masses + CANCELLED * noise)
-    )
+    allowed = 10 * (HARMLESS * frequency * masses + NOISE * noise)
+    return (masses > 0) & (remainder <= share * allowed)
 
 
 def undamped_first(pencil: Pencil, basis: np.ndarray) -> np.ndarray:

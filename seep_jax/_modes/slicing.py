@@ -9,24 +9,29 @@ the shift moves, and the next search owns the ring beyond the bound:
 
 import numpy as np
 
-from .._model.digits import EPS
 from .._model.pencil import Pencil
-from .eigensolver import Search
-from .eigenspaces import SAME
+from .._model.tolerances import EPS
+from .eigensolver import FINE, Search
+from .eigenspaces import SAME, is_decay
 from .refinement import Eigenpairs
 
+# A search finds so many modes more than were asked for. That completes a triple eigenvalue, and
+# leaves a gap above it for the Sturm count.
+BEYOND = 3
 # A search beside a cluster sees one direction. In a damped model it speaks for a ring this wide,
-# which the search about the origin found empty elsewhere.
+# which the search about the origin found empty elsewhere. That exceeds the error of its estimates.
 RING = 1.05
-# Eigenvalues at more than this angle from its shift lie elsewhere. Within the smaller angle of an
-# axis, a cluster is taken to lie on it.
-ELSEWHERE, ALONG_AXIS = 0.2, 1e-3
+# Eigenvalues at more than this angle from its shift lie elsewhere. It spans the damping ratios of
+# up to 20 % that the modes of one cluster can have.
+ELSEWHERE = 0.2
 # A real shift belongs this many times below the modes that it is to find. It is then clear of
-# rigid motions, and hardly slows the convergence.
+# rigid motions, and changes the distances in λ² by only 1 %, so it hardly slows the convergence.
 BELOW = 10
 # A shift, and the scaling that goes with it, serves eigenvalues within this factor of its size.
+# That costs λ² three digits, which is the margin between noise and a harmless error.
 SCALED = 30
-# The search gives up after so many tries in a row that found nothing new.
+# The search gives up after so many tries in a row that found nothing new. Each moves the shift by
+# `SCALED`, so together they cover the eight decades that a double can resolve in λ.
 MAX_FAILURES = 6
 
 
@@ -50,8 +55,16 @@ class Slices:
         return abs(self._slices[0][0].shift)
 
     @property
-    def whole(self) -> bool:
-        return all(search.whole for search, _ in self._slices)
+    def shifts(self) -> list[tuple[float, complex]]:
+        """For each search, the |λ| from which it supplies the eigenvalues, and its shift."""
+        return [(inner, search.shift) for search, inner in self._slices]
+
+    @property
+    def piled(self) -> bool:
+        """Whether the vibrations end at a cluster of real roots, which nobody wants listed."""
+        if self.pencil.undamped or self.cluster is None or not is_decay(self.cluster):
+            return False
+        return bool(self.pairs().vibrate.any())
 
     @property
     def cluster(self) -> complex | None:
@@ -70,14 +83,11 @@ class Slices:
         pairs = Eigenpairs.joined(parts)
         return pairs.pick(np.argsort(abs(pairs.values), kind="stable"))
 
-    def shift_for(self, z: complex) -> complex:
-        """The shift from which the eigenvalue z was found."""
-        return next(search for search, inner in reversed(self._slices) if inner <= abs(z)).shift
-
-    def advance(self, count: int) -> bool:
-        """Look for about `count` more eigenvalues. False if that is no use any more."""
-        if self.bound == np.inf or self._failures >= MAX_FAILURES:
+    def advance(self, modes: int) -> bool:
+        """Look for so many more modes, and a few beyond. Return False if that is of no use."""
+        if self.bound == np.inf or self._failures >= MAX_FAILURES or self.piled:
             return False
+        count = (modes + BEYOND) * (1 if self.pencil.undamped else 2)
         search, found = self._next_search(), len(self.pairs().values)
         known = len(search.pairs.values)
         search.extend(count + (0 if known and search is self._latest else found))
@@ -105,7 +115,7 @@ class Slices:
             return self._origin
         direction = cluster / abs(cluster)
         for axis in (1, 1j):  # An axis keeps the factorisation real, and ends the estimate's noise.
-            if abs((direction / axis).imag) < ALONG_AXIS and (axis == 1 or self.pencil.undamped):
+            if abs((direction / axis).imag) < FINE and (axis == 1 or self.pencil.undamped):
                 direction = axis * np.sign((direction / axis).real)
         return Search(self.pencil, direction * max(self.bound, abs(cluster) / 2))
 

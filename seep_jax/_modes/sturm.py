@@ -10,28 +10,38 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
-import scipy.sparse as sp
 
-from .._model.digits import EPS
 from .._model.factorization import SingularShiftError, count_negative, lu, scale_both_sides
 from .._model.pencil import LARGE, Pencil, evaluate
+from .._model.tolerances import SUMMED
 from .._progress import progress_line
+from .eigensolver import COARSE
 from .eigenspaces import ON_AXIS, Eigenspace
 
-# What assembling or projecting a matrix in double precision adds to its entries, at most.
-ASSEMBLY = 50 * EPS
+
+def count_below(pencil: Pencil, omega: float) -> int | None:
+    """Count the modes of an undamped model with |λ| < ω, or return None if no count can tell.
+
+    Rigid motions and unstable modes are among them, and Lagrange multipliers are not.
+    """
+    if not _can_count(pencil):
+        return None
+    with progress_line("Counting the modes", pencil.progress, total=0):
+        count = _negative(pencil, 1j * omega)
+        always = _negative(pencil, omega) if count and pencil.bordered else 0
+    return None if count is None or always is None else count - always
 
 
 def count_missing(pencil: Pencil, spaces: list[Eigenspace], radius: float) -> int | None:
-    """How many modes with |λ| < radius are not among `spaces`, or None if no count can tell."""
-    if not pencil.hermitian or (pencil.factorize is not lu and pencil.size > LARGE):
-        return None  # Whoever plugs in a solver has a model that ours may not fit.
+    """Count the modes with |λ| < radius that are not among `spaces`, or return None if none can."""
+    if not _can_count(pencil):
+        return None
     spaces = [space for space in spaces if abs(space.value) < radius]
     if not pencil.undamped:
         if pencil.real and pencil.structures[0].eps2 == -1:
             if any(abs(space.value.real) >= ON_AXIS * abs(space.value) for space in spaces):
                 return None
-        elif pencil.real and _is_light_rayleigh(pencil, radius):
+        elif pencil.rayleigh and pencil.rayleigh.is_light(radius):
             spaces = [space for space in spaces if _is_first_root(pencil, space)]
             pencil = pencil.without_damping()
         else:
@@ -45,6 +55,19 @@ def count_missing(pencil: Pencil, spaces: list[Eigenspace], radius: float) -> in
     return None if count is None or count < found else count - found
 
 
+def radius_above(sizes: np.ndarray, end: float) -> float:
+    """Choose where to count: in the first clear gap between these rising |λ|, or before `end`."""
+    following = np.append(sizes[1:], end)
+    gaps = np.divide(following - sizes, following, where=following > 0, out=0 * sizes)
+    last = np.minimum(gaps, COARSE).argmax()  # The next eigenvalue is only placed this exactly.
+    return float(2 * sizes[last] + following[last]) / 3
+
+
+def _can_count(pencil: Pencil) -> bool:
+    """Whoever plugs in a solver for a large model has one that our own solvers may not fit."""
+    return pencil.hermitian and (pencil.factorize is lu or pencil.size <= LARGE)
+
+
 def _negative(pencil: Pencil, z: complex) -> int | None:
     """The negative eigenvalues of Q(z), which is Hermitian."""
     scale, term = pencil.equilibration(z)[:, None], pencil.low_rank
@@ -55,7 +78,7 @@ def _negative(pencil: Pencil, z: complex) -> int | None:
     Q, R = la.qr(scale * term.left, mode="economic")
     core = R @ evaluate(term.cores, z) @ (term.right @ (scale * Q))
     sizes, Y = la.eigh((core + core.conj().T) / 2)
-    used = abs(sizes) > ASSEMBLY * abs(sizes).max(initial=0)
+    used = abs(sizes) > SUMMED * abs(sizes).max(initial=0)
     U, signs = Q @ Y[:, used] * abs(sizes[used]) ** 0.5 / scale, np.sign(sizes[used])
     try:
         solved = replace(pencil, low_rank=None, factors={}).solver(z)(U)
@@ -64,23 +87,6 @@ def _negative(pencil: Pencil, z: complex) -> int | None:
     return count + int(
         (la.eigvalsh(-np.diag(signs) - U.conj().T @ solved) < 0).sum() - (signs > 0).sum()
     )
-
-
-def _is_light_rayleigh(pencil: Pencil, radius: float) -> bool:
-    """Whether D = αM + βK to its digits, and no mode above `radius` has a root below it."""
-    if pencil.low_rank:
-        return False
-    frequency, scale = pencil.typical_frequency, pencil.equilibration(pencil.typical_frequency)
-    M, D, K = (
-        sp.csr_array(scale_both_sides(A, scale * frequency ** (1 - i / 2)))
-        for i, A in enumerate(pencil.base)
-    )
-    gram = np.array([[(A * B).sum() for B in (M, K, D)] for A in (M, K)])
-    alpha, beta = la.lstsq(gram[:, :2], gram[:, 2])[0]
-    rounding = 4 * max(ASSEMBLY, *(digits.largest for digits in pencil.digits))
-    fits = abs(D - alpha * M - beta * K).max() <= rounding * abs(D).max()
-    alpha, beta = alpha * frequency / radius, beta * radius / frequency
-    return bool(fits and abs(beta) < 1 and abs(alpha) + abs(beta) < 2)
 
 
 def _is_first_root(pencil: Pencil, space: Eigenspace) -> bool:

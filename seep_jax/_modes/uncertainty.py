@@ -6,9 +6,9 @@ from .._model.inputs import NAMES
 from .._model.pencil import Pencil
 from .eigenspaces import Eigenspace
 
-# A frequency that is uncertain by more than this share gets a warning.
+# A frequency that is uncertain by more than this share, which a good test resolves, gets a warning.
 UNCERTAIN = 1e-3
-# The uncertainty is this many standard deviations of the effect of the rounding.
+# The uncertainty is the usual three standard deviations of the effect of the rounding.
 DEVIATIONS = 3
 
 
@@ -28,12 +28,14 @@ def digits_warning(pencil: Pencil, spaces: list[Eigenspace]) -> str:
     for which, digits in enumerate(pencil.digits):
         totals += powers[which] * abs((X.conj() * pencil.times(which, X)).sum(axis=0))
         worst += powers[which] * digits.largest * pencil.cancellation(X, which)
-    for mode in np.flatnonzero(worst > UNCERTAIN * totals):  # The closer look takes a sort.
+    # Nobody expects more digits of a frequency than the entries have, so it must have lost one.
+    limits = totals * max(UNCERTAIN, 10 * max(each.largest for each in pencil.digits))
+    for mode in np.flatnonzero(worst > limits):  # The closer look takes a sort.
         errors = powers[:, mode] * [
             digits.energy_errors(matrix, X[:, [mode]], DEVIATIONS)[0]
             for digits, matrix in zip(pencil.digits, pencil.base, strict=True)
         ]
-        if errors.sum() > UNCERTAIN * totals[mode]:
+        if errors.sum() > limits[mode]:
             which, share = errors.argmax(), errors.sum() / max(totals[mode], errors.sum())
             return (
                 f"Rounding {NAMES[which]} to {pencil.digits[which]} leaves the frequency of "

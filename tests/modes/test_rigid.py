@@ -35,14 +35,13 @@ def test_digits_that_a_change_of_units_hides_need_the_users_word():
     assert settled.warnings == ()
 
 
-def test_a_suspension_is_listed_and_only_the_flexible_count_is_refused():
+def test_a_suspension_is_listed_and_its_gap_refuses_nothing():
     hung = K + 0.01 * M
     model = sj.Model(M, None, hung)
     np.testing.assert_allclose(model.modes(6).eigenvalues, [0.1j] * 6, rtol=1e-5)
     assert "soft suspension" in model.modes(1).notes[0]
     targets = sj.Targets(np.array([1]), np.array([30.0]), np.array([np.nan]))
-    with pytest.raises(sj.SeepError, match=r"cannot be counted.*rigid=6"):
-        sj.pair_modes(model, targets, by="flexible")
+    assert sj.pair_modes(model, targets, by="flexible").mode == [1]
     assert sj.pair_modes(sj.Model(M, None, hung, rigid=6), targets, by="flexible").mode == [7]
 
 

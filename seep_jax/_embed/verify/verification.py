@@ -12,15 +12,15 @@ from functools import cache, partial
 import numpy as np
 
 from ..._errors import ConvergenceError
-from ..._model.digits import EPS
 from ..._model.pencil import Pencil
 from ..._model.reactions import reactions
+from ..._model.tolerances import ACCURACY, EPS
 from ..._modes.eigenspaces import MOST_SPLIT, Eigenspace
 from ..._modes.model import pencil_of
 from ..._modes.operator import ShiftInvert
 from ..._modes.refinement import real_if_exact
 from ..._modes.rigid import strainless
-from ..._modes.spectrum import NEIGHBOURS, SWAMPED
+from ..._modes.spectrum import SWAMPED
 from ..._spelling import option
 from ..canonical import remainder
 from ..moves import Moves, Turn
@@ -30,6 +30,8 @@ from .right_shapes import right_shapes
 # The relative error allowed in an eigenvalue or a shape. A stiff model gets so many times the
 # effect of rounding K and M on top, up to the last number.
 TOLERANCE, ROUNDINGS, MAX_TOLERANCE = 1e-7, 100, 1e-4
+# So many of the eigenvalues that stay are checked around each that moves: two on either side.
+NEIGHBOURS = 4
 # Q(σ)⁻¹ magnifies an error along a mode that lies nearer the shift. Beyond this ratio of the
 # distances, that is allowed for.
 MAGNIFIED = 100
@@ -158,8 +160,6 @@ def _newton_step(
         X = np.hstack([X[:, :aimed], turned])
     aims = X[:, :aimed], values[:aimed]
     missed = updated.residual(*aims)
-    if original.springs.any():  # In the matrices as given, the supports yield.
-        missed = missed + real_if_exact(reactions(original, *aims))
     residual = np.hstack([missed, real_if_exact(added)])
     slope = updated.times(0, X)
     size = np.maximum(abs(values), abs(shift))
@@ -168,9 +168,8 @@ def _newton_step(
         slope = 2 * values * slope + updated.times(1, X)
     u, w = (original.weights * T.solve(forces) for forces in (residual, slope))
     # At a double root Q′x vanishes. The small term then leaves the whole error to the shape.
-    change = -(w.conj() * u).sum(axis=0) / (
-        (abs(w) ** 2).sum(axis=0) + (VANISHING / T.variable(size)) ** 2
-    )
+    weights = -w.conj() / ((abs(w) ** 2).sum(axis=0) + (VANISHING / T.variable(size)) ** 2)
+    change = (weights * u).sum(axis=0)
     errors = abs(change) / (T.variable(size) * (3 - T.degree))
     distances = abs(T.variable(values) - T.centre)
     shape_errors = np.linalg.norm(u + change * w, axis=0) / np.maximum(
@@ -190,6 +189,21 @@ def _newton_step(
             "ill-conditioned, or the update is nearly singular. Try nearer aims, fewer modes or a "
             f"larger {option('margin')}."
         )
+    if original.springs.any():  # In the matrices as given, the supports yield.
+        pushed = original.weights * T.solve(real_if_exact(reactions(original, *aims)))
+        yielded = np.pad((weights[:, :aimed] * pushed).sum(axis=0), (0, len(values) - aimed))
+        _require_firm(abs(yielded) / (T.variable(size) * (3 - T.degree)), values)
+        change = change + yielded
     if T.degree == 1:
         change = np.divide(change, 2 * values, out=np.sqrt(change + 0j), where=values != 0)
     return (values + change)[:aimed], errors[aimed:]
+
+
+def _require_firm(effects: np.ndarray, values: np.ndarray) -> None:
+    """Refuse if the springs that were held as supports yield too much under the new modes."""
+    if effects.max() > ACCURACY:
+        raise ConvergenceError(
+            f"Stiff springs were held as supports, but the update softens the mode at "
+            f"{values[effects.argmax()]:.8g} so much that their yielding moves it by "
+            f"{effects.max():.1e}. Pass {option('supports', False)} to treat them as springs."
+        )
