@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.status import Status
-from .._errors import ConvergenceError
 from .._minimize.options import Constraint, Options, Term
-from .._modes.model import as_model, pencil_of, spectrum_of
+from .._modes.model import as_model, pencil_of
 from .._progress import progress_line
 from .._types import MatrixLike
 from .prepare import Prepared, prepare_model
@@ -92,25 +91,18 @@ def embed(
         array([1.2  , 1.732])
     """
     options = Options(weights, constraint, optimizer, margin, objective, starts, key, max_steps)
-    model, prepared = as_model(M, D, K), None
+    model = as_model(M, D, K)
     try:
-        while True:
-            prepared = prepare_model(
-                model, change, aim, structure, family, keep_mass, by, pair, metric, actuators
-            )
-            with progress_line("Minimising", pencil_of(model).progress, total=0):
-                from .optimum import find
+        prepared = prepare_model(
+            model, change, aim, structure, family, keep_mass, by, pair, metric, actuators
+        )
+        with progress_line("Minimising", pencil_of(model).progress, total=0):
+            from .optimum import find
 
-                best = find(prepared.problem, options)
-            try:
-                return _verified(prepared, best, family, constraint)
-            except ConvergenceError:  # The new shapes may load a support more than the old did.
-                if not (springs := pencil_of(model).springs).any():
-                    raise
-                spectrum_of(model).put_back(springs)
+            best = find(prepared.problem, options)
+        return _verified(prepared, best, family, constraint)
     finally:
-        for each in (model, prepared.model) if prepared else (model,):
-            pencil_of(each).factors.clear()  # The result must not hold on to gigabytes.
+        pencil_of(model).factors.clear()  # The result must not hold on to gigabytes.
 
 
 def _verified(

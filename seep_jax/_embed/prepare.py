@@ -15,8 +15,9 @@ from .._model.symmetry import Symmetry, classified
 from .._modes.eigenspaces import ON_AXIS
 from .._modes.given import GivenSpectrum
 from .._modes.modal import mac
-from .._modes.model import Model, as_model, model_of, pencil_of, spectrum_of
+from .._modes.model import Model, as_model, model_of, pencil_of, spectrum_of, whole_model
 from .._modes.spectrum import Spectrum
+from .._modes.springs import springs_hold_for_update
 from .._spelling import option
 from .._types import MatrixLike
 from .actuators import as_actuators, require_reach
@@ -107,10 +108,8 @@ def prepare_model(
             )
         structure = "general"
     change, aim = _as_moves(change, aim)
-    if pencil_of(model).springs.any():  # Supports must not matter where the modes are, or will be.
-        spectrum = spectrum_of(model)
-        old = [space.value for space, _ in spectrum.numbered(change)] if by == "mode" else change
-        spectrum.check_supports(list(old), max(abs(aim)))
+    if not springs_hold_for_update(spectrum_of(model), change, aim, by == "mode"):
+        model = whole_model(model)
     pencil = pencil_of(model)
     structures = _structures_to_try(pencil, structure)
     general = structures[0].general
@@ -166,7 +165,7 @@ def prepare_model(
             notes = (f"The model is {both}. The update keeps it {candidate.name}.", *notes)
         aim = np.array(problem.aim)
         spaces = [spectrum.around(z).spaces[0] for z in picked]
-        remarks, warnings = spectrum_of(model).remarks(spaces)
+        remarks, warnings = spectrum_of(model).remarks(spaces, by == "mode")
         notes = remarks + notes
         return Prepared(
             candidate, model, spectrum, moved, picked, aim, shapes, notes, warnings, B, problem
