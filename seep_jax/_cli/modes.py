@@ -9,6 +9,7 @@ from .._files.updates.update_file import load_update
 from .._modes.model import spectrum_of
 from .._report.summary import describe_eigenvalue
 from .job import load_model
+from .modes_options import COUNT
 from .terminal import show_notes, step
 
 
@@ -17,6 +18,7 @@ def run(options: Namespace) -> None:
     model, _ = load_model(options)
     step(f"Finding the modes of {model.size:,} unknowns", options.quiet)
     model = saved.apply(*model) if saved else model
+    options.count = options.count or COUNT
     modes = model.modes(options.count)
     show_notes(modes.notes, modes.warnings)
     if not len(modes):
