@@ -1,6 +1,7 @@
 """Putting the sensors of a test on the nodes of a model, by a map of them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -140,7 +141,7 @@ def _matches(
 
 def _split(name: str) -> tuple[str, np.ndarray | None]:
     """The point and the direction in a name such as `A1 z` or `101.3`. Others are only a point."""
-    name = " ".join(name.casefold().split())
+    name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
     found = _POINT_AND_DIRECTION.fullmatch(name)
     # In `ch_3` the number counts channels. It is a DOF only after the number of a node.
     if found and (found[1].isdigit() or not found[2][-1].isdigit()):

@@ -166,6 +166,3 @@ def with_gaps(name: str, given: ArrayLike) -> np.ndarray:
     except (TypeError, ValueError):
         return as_numbers(name, given)
     return np.where(gaps, np.nan, as_numbers(name, np.where(gaps, 0, numbers)))
-
-
-_with_gaps = with_gaps

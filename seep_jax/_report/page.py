@@ -168,6 +168,7 @@ def _responses(
     return {
         "plots": [(name, drawing.response(None, curves, j, name)) for j, name in enumerate(names)],
         "size": curves.size,
+        "max_moved": receptance.MAX_MOVED,
         "error": curves.error,
         "converged": curves.error <= receptance.TOLERANCE,
         "undamped": (abs(known.real) < 1e-9 * abs(known)).any(),

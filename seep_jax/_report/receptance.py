@@ -23,6 +23,8 @@ from .._modes.operator import ShiftInvert
 # Krylov vectors for each load and shift, of which the last few serve to estimate the error.
 DEPTH, LAST = 20, 6
 MAX_SHIFTS, MAX_BASIS = 6, 200
+# A plot cannot keep more peaks apart than those of this many moved modes, so it shows the lowest.
+MAX_MOVED = 30
 TOLERANCE = 1e-3
 EXHAUSTED = 1e-13  # A Krylov space ends with a vector of which no more than this share is new.
 
@@ -62,18 +64,21 @@ def receptances(result: Embedding, rows: Sequence[int]) -> Receptances:
     pencils = (pencil_of(result.original), pencil_of(result.updated))
     size = pencils[0].size
     rows = as_indices("The rows", rows, size).tolist()
-    frequency_hz = _grid(result)
+    shown = np.argsort(abs(result.aim))[:MAX_MOVED]
+    frequency_hz = _grid(result, shown)
     probes = np.geomspace(frequency_hz[0], frequency_hz[-1], 80)
-    V = _extended(np.zeros((size, 0)), result.shapes)
+    V = _extended(np.zeros((size, 0)), result.shapes[:, shown])
     # With a symmetry, the responses to L are all that the updated model needs besides.
-    expanded = pencils if result.structure == "general" else pencils[:1]
+    # They are as many as the moved modes, though, and its own Krylov vectors are not.
+    few = len(shown) == len(result.aim)
+    expanded = pencils[:1] if few and result.structure != "general" else pencils
     centre = np.sqrt(probes[0] * probes[-1])
     try:
         for _ in range(MAX_SHIFTS):
             shift = spectrum_of(result.original).shift_near(2j * np.pi * centre)
             operators = [ShiftInvert(pencil, shift) for pencil in expanded]
             vectors = np.stack([_krylov(T, row) for T in operators for row in rows], -1)
-            responses = operators[0].solve(result._L)
+            responses = operators[0].solve(result._L) if few else np.zeros((size, 0))
             V = _extended(V, np.hstack([responses, vectors[:, :-LAST].reshape(size, -1)]))
             del operators  # before the next factorisation
             coarse, V = V.shape[1], _extended(V, vectors[:, -LAST:].reshape(size, -1))
@@ -93,10 +98,12 @@ def receptances(result: Embedding, rows: Sequence[int]) -> Receptances:
     return Receptances(frequency_hz, values, rows, V.shape[1], float(errors.max()))
 
 
-def _grid(result: Embedding) -> np.ndarray:
-    """Frequencies around the moved modes and their next neighbours, dense at the known peaks."""
-    peaks, ratios = to_modal(np.concatenate([result.change, result.aim, result.kept]))
-    moved, kept = np.split(peaks, [2 * len(result.aim)])
+def _grid(result: Embedding, shown: np.ndarray) -> np.ndarray:
+    """Frequencies around these moved modes and their next neighbours, dense at the known peaks."""
+    moves = np.array([result.change, result.aim])
+    others = np.append(result.kept, np.delete(moves, shown, axis=1))
+    peaks, ratios = to_modal(np.append(moves[:, shown], others))
+    moved, kept = np.split(peaks, [2 * len(shown)])
     moved = moved[moved > 0] if moved.any() else np.ones(1)
     low, high = moved.min(), moved.max()
     low = kept[(low / 10 < kept) & (kept < 0.9 * low)].max(initial=0) or low

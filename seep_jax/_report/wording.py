@@ -6,6 +6,7 @@ from .summary import RATIOS, Summary
 
 Table = tuple[list[str], list[list[str]]]
 STATES = ("old", "aimed", "achieved")
+_LINE = 68  # What the names of the facts leave of 80 columns.
 _CHOICES = {
     "number": "by mode number",
     "flexible": "by their number among the flexible modes",
@@ -192,6 +193,15 @@ def worst_drift(summary: Summary) -> str:
     return worst_error(summary, "kept", "drift")
 
 
+def _in_one_line(ratios: list[str]) -> str:
+    """Ratios such as ×1.2 one by one, or their range if they would not fit a terminal's line."""
+    line = ", ".join(ratios)
+    if len(line) <= _LINE:
+        return line
+    known = sorted((text for text in ratios if text != "-"), key=lambda text: float(text[1:]))
+    return f"{known[0]} to {known[-1]}"
+
+
 def facts(summary: Summary) -> dict[str, str]:
     """The figures beside the table of modes."""
     kept = summary["kept"]
@@ -206,7 +216,7 @@ def facts(summary: Summary) -> dict[str, str]:
         if kept
         else "no flexible one to check",
         **norms,
-        **{name: ", ".join(cells) for name, cells in ratio_columns(summary).items()},
+        **{name: _in_one_line(cells) for name, cells in ratio_columns(summary).items()},
         "total mass": total_mass_text(summary),
         "margins": ", ".join(f"{name} {margin_text(summary, name)}" for name in "MK"),
         "any motion": range_text(summary),

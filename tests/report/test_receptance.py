@@ -56,6 +56,16 @@ def test_a_band_full_of_modes_takes_more_shifts_or_admits_its_error(monkeypatch)
     assert receptance.receptances(result, [40]).error > 1e-2
 
 
+def test_of_many_moved_modes_the_band_of_the_lowest_is_drawn(monkeypatch):
+    monkeypatch.setattr(receptance, "MAX_MOVED", 1)
+    M, _, K = membrane(17, 15)
+    matrices = M, 1e-4 * K, K
+    result = moved(matrices, [1, 20])
+    curves = receptance.receptances(result, [40])
+    assert 2 * np.pi * curves.frequency_hz[-1] < abs(result.aim[1])
+    assert worst_error(matrices, result, curves) < 1e-3
+
+
 def test_rows_are_added_until_every_mode_shows():
     shapes = np.array([[1, 0], [0.5, 0], [0, 0.5], [0, 1.0]])
     model = sj.Model(sp.eye_array(4), None, sp.eye_array(4))

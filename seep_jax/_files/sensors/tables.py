@@ -52,7 +52,7 @@ def read_map(path: PathLike, encoding: str | None, notes: list[str]) -> list[Ent
     table = _Columns(path, encoding, _MAP, notes)
     entries = []
     for row in table.rows:
-        place, name = row[0], table.text(row, "sensor")
+        place, name = row[0], excerpt(table.text(row, "sensor"), 200)
         node, point = table.node(row), table.vector(row, _POINT)
         if not name or (node is None and point is None):
             raise SeepError(
@@ -119,6 +119,10 @@ class _Columns:
         used = self.index.values()
         if unused := [h.text for at, h in enumerate(table.headings) if at not in used and h.text]:
             notes.append(f"{table.place}: these were not used: {excerpt(', '.join(unused), 200)}.")
+        for names in (_POINT, _VECTOR):
+            absent = [name for name in names if name not in self.index]
+            if 0 < len(absent) < len(names):
+                notes.append(f"{table.place}: 0 was taken for each {' and '.join(absent)}.")
         keys = [self.index["node"]] if vocabulary.numeric else []
         self.rows = data_rows(table, keys, notes)
         numeric = [self.index[name] for name in (*_POINT, *_VECTOR) if name in self.index]
@@ -130,7 +134,7 @@ class _Columns:
         return "" if cell.lower() in ABSENT else cell
 
     def node(self, row: Row) -> int | None:
-        if not (text := self.text(row, "node")):
+        if not (text := re.sub(r"[ '’](?=\d{3}\b)", "", self.text(row, "node"))):
             return None
         # A table of floats, as from NumPy, writes node 7 as 7.0e+00.
         number = float(text) if re.fullmatch(r"(?i)\d+(\.\d*e\+?\d+|\.0{1,2})?", text) else 0.5

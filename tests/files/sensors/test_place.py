@@ -123,6 +123,11 @@ def test_a_doubtful_map_is_refused(table, nodes, word):
         place(table, {"A": 1, "B": 2}, nodes)
 
 
+def test_names_match_however_their_accents_are_encoded():
+    table = "sensor,node,direction\nTra\u0308ger,101,z\nB,102,z\n"
+    assert len(place(table, {"Träger": 1, "B": 2}).names) == 2
+
+
 def test_placing_twice_cannot_turn_the_readings_twice():
     targets = place("sensor,node,direction\nA,101,-z\nB,102,z\n", {"A": 1, "B": 2})
     with pytest.raises(sj.SeepError, match="placed"):
