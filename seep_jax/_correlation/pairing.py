@@ -11,7 +11,7 @@ from .._model.labels import FROM_ZERO, as_labels, row_name
 from .._model.pencil import Pencil
 from .._modes.eigenspaces import ON_AXIS, SAME
 from .._modes.modal import Modes, from_modal
-from .._modes.model import Model, pencil_of, spectrum_of
+from .._modes.model import Model, pencil_of, spectrum_of, suited
 from .._spelling import option
 from .._tables import format_table
 from .measured import Targets
@@ -136,6 +136,8 @@ def pair_modes(
     else:
         columns = numbered(model, targets, skip_rigid=method == "flexible")
         modes = _candidates(model, targets if sensors else None, columns.max() + 1)
+        if method == "flexible" and (soft := spectrum_of(model).rigid.verdict.soft):
+            warnings.append(soft)  # The test may not have counted the modes of a suspension.
         if by == "auto":
             _refuse_miscounted(model, modes, targets, columns, has_shapes=sensors is not None)
         if by == "auto" and sensors is not None:
@@ -152,7 +154,7 @@ def pair_modes(
             pair = shapes[:, order], modes.eigenvalues[order]
             notes.append("The directions within a repeated mode follow the measured shapes.")
     else:
-        notes += _repeated(model, modes, columns, labels)
+        notes += _repeated(suited(model, len(modes)), modes, columns, labels)
     change, numbers = modes.eigenvalues[columns], columns + 1
     ratios = np.where(keep_damping, np.nan, targets.damping_ratio)
     aim = _aims(pencil_of(model), change, targets.frequency_hz, ratios)
@@ -163,8 +165,8 @@ def pair_modes(
         change=change,
         aim=aim,
         mac=agreement,
-        notes=(*notes, *warnings),
-        warnings=tuple(warnings),
+        notes=tuple(dict.fromkeys([*notes, *warnings])),
+        warnings=tuple(dict.fromkeys(warnings)),
         _pair=pair,
         _sensors=sensors,
         _shapes=shapes[:, columns],
@@ -204,11 +206,16 @@ def numbered(model: Model, targets: Targets, skip_rigid: bool) -> np.ndarray:
             f"modes` lists, or give shapes and say {option('by', 'mac')}. If they are the lowest "
             f"flexible modes, none missing, say {option('by', 'flexible')}."
         )
-    spectrum_of(model).numbered(numbers)  # Refuses a mode that is not there.
+    _require_modes(model, numbers)
     if skip_rigid:
         numbers = numbers + spectrum_of(model).count_rigid()
-        spectrum_of(model).numbered(numbers)
+        _require_modes(model, numbers)
     return numbers - 1
+
+
+def _require_modes(model: Model, numbers: np.ndarray) -> None:
+    """Refuse a mode number that the model does not have."""
+    spectrum_of(suited(model, int(numbers.max()))).numbered(numbers)
 
 
 def _candidates(model: Model, targets: Targets | None, least: int) -> Modes:
@@ -227,7 +234,7 @@ def _candidates(model: Model, targets: Targets | None, least: int) -> Modes:
             )
             break
         count += max(count // 2, SPARE)
-    return merged(model, modes)
+    return merged(suited(model, count), modes)
 
 
 def _refuse_miscounted(

@@ -64,10 +64,6 @@ class Sensors:
     notes: tuple[str, ...] = ()
     layout: Layout | None = None
 
-    @property
-    def positions(self) -> Labels | None:
-        return self.layout and self.layout.positions  # type: ignore[return-value]
-
     def mac(self, motions: Inexact[np.ndarray, "n k"]) -> Float[np.ndarray, "m k"]:
         """The MAC of each measured shape with each motion, over its readings; NaN without any."""
         seen, known = self.matrix @ motions, np.nan_to_num(self.shapes)

@@ -17,7 +17,7 @@ from .._embed.result import Embedding
 from .._model.pencil import evaluate
 from .._model.response import as_indices
 from .._modes.modal import to_modal
-from .._modes.model import pencil_of, spectrum_of
+from .._modes.model import pencil_of, spectrum_of, whole_model
 from .._modes.operator import ShiftInvert
 
 # Krylov vectors for each load and shift, of which the last few serve to estimate the error.
@@ -61,7 +61,8 @@ def telling_rows(result: Embedding, labels: np.ndarray | None, most: int = 3) ->
 
 def receptances(result: Embedding, rows: Sequence[int]) -> Receptances:
     """The response of each row to a force there, in a band around the moved modes."""
-    pencils = (pencil_of(result.original), pencil_of(result.updated))
+    original = whole_model(result.original)  # A row may lie on a stiff mount.
+    pencils = (pencil_of(original), pencil_of(whole_model(result.updated)))
     size = pencils[0].size
     rows = as_indices("The rows", rows, size).tolist()
     shown = np.argsort(abs(result.aim))[:MAX_MOVED]
@@ -75,7 +76,7 @@ def receptances(result: Embedding, rows: Sequence[int]) -> Receptances:
     centre = np.sqrt(probes[0] * probes[-1])
     try:
         for _ in range(MAX_SHIFTS):
-            shift = spectrum_of(result.original).shift_near(2j * np.pi * centre)
+            shift = spectrum_of(original).shift_near(2j * np.pi * centre)
             operators = [ShiftInvert(pencil, shift) for pencil in expanded]
             vectors = np.stack([_krylov(T, row) for T in operators for row in rows], -1)
             responses = operators[0].solve(result._L) if few else np.zeros((size, 0))
@@ -93,7 +94,8 @@ def receptances(result: Embedding, rows: Sequence[int]) -> Receptances:
             if errors.max() <= TOLERANCE or V.shape[1] >= MAX_BASIS:
                 break
     finally:
-        pencils[0].factors.clear()
+        for pencil in pencils:
+            pencil.factors.clear()
     values = _evaluate(reduced, V[rows], frequency_hz)
     return Receptances(frequency_hz, values, rows, V.shape[1], float(errors.max()))
 

@@ -76,6 +76,19 @@ def test_a_test_of_a_free_structure_counts_flexible_modes():
     assert "ties to ground" in suspended.notes[-1]
 
 
+def test_counting_flexible_modes_on_a_soft_suspension_gets_a_warning():
+    M, _, K = chain(30, free=True)
+    model = sj.Model(M, None, K + 1e-6 * M)
+    wanted = targets(model.modes(1).frequency_hz, mode=[1])
+    assert "suspension" in sj.pair_modes(model, wanted, by="flexible").warnings[0]
+    assert not sj.pair_modes(model, wanted, by="number").warnings
+
+
+def test_shapes_that_cannot_be_placed_are_not_dropped_without_a_warning():
+    wanted = targets(HZ[:1], mode=[1], shapes=np.ones((3, 1)))
+    assert "not used" in pair(wanted).warnings[0]
+
+
 def test_shapes_pair_modes_that_have_crossed_despite_noise_and_phase():
     wanted = measured([3, 2, 0], HZ[[2, 3, 0]], rows=[7, 0, 2, 3, 5])
     noise = 0.02 * np.random.default_rng(0).normal(size=(5, 3))
