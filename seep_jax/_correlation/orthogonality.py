@@ -1,6 +1,6 @@
 """The cross-orthogonality of measured shapes with a model's modes: their cosines in the mass.
 
-That takes the measured shapes at every unknown. They are expanded as in Kammer's hybrid
+That takes the measured shapes at every unknown. They are expanded as in the hybrid
 test-analysis model: what the paired modes can give of the readings is taken from those modes, and
 the rest is the static deflection that has the remaining readings. A test that agrees with the model
 then gives exactly the identity, which static deflections alone would not with few sensors. And what
