@@ -11,6 +11,7 @@ from typing import cast, get_args
 import numpy as np
 
 from .._errors import SeepError
+from .._model.digits import Digits, digits_of
 from .._spelling import option
 from . import names, triangles
 from .matrices import detect
@@ -25,6 +26,9 @@ from .matrices.stored import (
 )
 from .text import source
 from .text.foreign import naming_the_format
+
+# A model that was computed from rounded matrices is saved with the relative errors of these three.
+ROUNDING, ROUNDED = "relative_rounding", ("M", "C", "K")
 
 
 @dataclass(frozen=True)
@@ -213,6 +217,7 @@ class Library:
                 "as a square matrix."
             )
         self._attach_labels(stored, file, name)
+        stored.digits = self._stated_digits(file, name)
         if not (role == "damping" and names.role_of(name) in ("mass", "stiffness")):
             self.taken[file].add(name)  # In Rayleigh damping, M and K keep their own roles too.
         request = name if file == self.path and name else stored.origin
@@ -221,6 +226,7 @@ class Library:
             del self.files[file]  # Lets go of the text, which is larger than the matrix.
         stored.locate = None
         if term.factor is not None:
+            stored.digits = (stored.digits or digits_of(stored.matrix)).times(term.factor)
             stored.matrix = term.factor * stored.matrix
         return stored
 
@@ -242,6 +248,15 @@ class Library:
         labels = checked_labels(pairs, lambda row: f"{file}:{key}, row {row + 1}")
         self.taken[file].add(key)
         attach_labels(stored, labels, f"{file}:{key}")
+
+    def _stated_digits(self, file: Path, name: str) -> Digits | None:
+        """The digits that a file of our own states for a matrix, if they are less than all."""
+        if name not in ROUNDED or ROUNDING not in self.files[file]:
+            return None
+        with source.refusing_damage(f"{file}:{ROUNDING}", "three relative errors"):
+            errors = np.asarray(self.files[file][ROUNDING].load(), float).reshape(len(ROUNDED))
+        error = float(errors[ROUNDED.index(name)])
+        return Digits(error) if Digits().relative < error < np.inf else None
 
     def unused(self) -> list[tuple[Path, str]]:
         """The square matrices that were left in the files."""

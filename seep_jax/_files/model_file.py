@@ -8,12 +8,14 @@ import scipy.sparse as sp
 from jaxtyping import Int
 
 from .._errors import SeepError
+from .._model.digits import with_digits
 from .._model.labels import row_name
 from .._spelling import option
 from . import names, triangles
 from .alignment import align
 from .library import Library, Term
 from .matrices.stored import Matrix, Stored
+from .sums import add_up
 from .text import limits
 from .text.source import PathLike, excerpt
 
@@ -131,9 +133,11 @@ def read_model(
     matrices, labels, aligned = align(parts, K)
     matrices = [matrix.tocsr() if sp.issparse(matrix) else matrix for matrix in matrices]
     used = _used_rows(matrices, parts[0].origin)
-    sums: dict[str, Matrix] = {}
-    for role, matrix in zip(roles, matrices, strict=True):
-        sums[role] = sums[role] + matrix if role in sums else matrix
+    sums, digits = {}, {}
+    for role in dict.fromkeys(roles):
+        pairs = zip(matrices, parts, strict=True)
+        terms = [(matrix, part.digits) for matrix, part in pairs if part.role == role]
+        sums[role], digits[role] = add_up(terms)
     notes += aligned
     if not used.all():
         # Empty rows make every λ an eigenvalue, but only labels can record which were dropped.
@@ -149,6 +153,9 @@ def read_model(
         notes.append(f"There is no damping matrix, so the model is undamped.{offer}")
     for matrix in filter(sp.issparse, sums.values()):
         matrix.eliminate_zeros()
+    for role, known in digits.items():
+        if known is not None:
+            sums[role] = with_digits(sums[role], known)
     return ModelFile(
         sums["mass"], sums.get("damping"), sums["stiffness"], labels, tuple(dict.fromkeys(notes))
     )

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from jaxtyping import Inexact
 
 from ..._errors import SeepError
+from ..._model.digits import Digits
 from ..._model.labels import FROM_ZERO, Labels, as_labels, counts_from_zero, row_name
 from ..text import limits
 from ..text.numerals import Locator, whole_numbers
@@ -40,6 +41,7 @@ class Stored:
         locate: Finds the line of an entry of a text file.
         doubt: The options that settle it, if its triangle was mirrored on a guess.
         lumped: Whether the file gives the diagonal alone, as a vector.
+        digits: How exact the entries are, if they no longer show that.
         role, name: What it was read as, such as `mass`, and what its file calls it, if anything.
     """
 
@@ -55,6 +57,7 @@ class Stored:
     notes: tuple[str, ...] = ()
     doubt: str | None = None
     lumped: bool = False
+    digits: Digits | None = None
     role: str = ""
     name: str = ""
 
