@@ -3,10 +3,9 @@
 import textwrap
 from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Iterator
-from pathlib import Path
 
 from .. import __version__
-from . import calibrate_options, values
+from . import calibrate_options, modes_options, values
 from .options import (
     Command,
     add_model,
@@ -82,13 +81,6 @@ def _shorten_help(parser: ArgumentParser, first: tuple[str, ...]) -> None:
     parser.epilog = f"further options, which --help-all explains:\n{listed}"
 
 
-def _modes(parser: ArgumentParser) -> None:
-    add = group(parser, "listing")
-    add("--count N", "how many modes (default: 10)", type=values.whole(1), default=10)
-    add("--json", "print each mode's number, frequency_hz, damping_ratio and eigenvalue as JSON")
-    add("--apply FILE", "add the update in this update.npz first", type=Path)
-
-
 def _update(parser: ArgumentParser) -> None:
     add_targets(parser)
     add = add_update(parser)
@@ -138,16 +130,6 @@ def _sweep_conflicts(options: Namespace) -> Iterator[str]:
         yield f"{drawing[0]} needs --frequency-error or --damping-error"
 
 
-_MODES = Command(
-    "modes",
-    "list the model's lowest modes",
-    "",
-    """\
-  seep modes model.mat --count 20
-  seep modes --mass job.mas --stiffness job.sti --json
-  seep modes model.mat --apply out/update.npz""",
-    _modes,
-)
 _UPDATE = Command(
     "update",
     "move modes to their targets and write a report",
@@ -206,4 +188,6 @@ the candidates, 1,000,000 at most:
   smallest update, from one search that starts at the first minimum.
   With --metric energy, the columns norm_dM, ... are called energy_dM, ...""",
 )
-COMMANDS = {each.name: each for each in (_MODES, _UPDATE, _SWEEP, calibrate_options.COMMAND)}
+COMMANDS = {
+    each.name: each for each in (modes_options.COMMAND, _UPDATE, _SWEEP, calibrate_options.COMMAND)
+}
