@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 import scipy.linalg as la
 
+from seep_jax import read_targets
 from tests.models import chain, eigenvalues, upper
 
 DEMO = Path(__file__).parents[2] / "examples" / "demo"
@@ -16,7 +17,7 @@ def test_json_stands_alone_on_standard_output(seep):
     listed = json.loads(run.out)["modes"]
     expected = upper(eigenvalues(*chain(8, damping=0.5)))[:3]
     assert [list(mode) for mode in listed] == [
-        ["mode", "frequency_hz", "damping_ratio", "eigenvalue"]
+        ["mode", "frequency_hz", "damping_ratio", "eigenvalue", "mass_share"]
     ] * 3
     assert [mode["mode"] for mode in listed] == [1, 2, 3]
     assert np.allclose([complex(*mode["eigenvalue"]) for mode in listed], expected)
@@ -27,7 +28,7 @@ def test_json_stands_alone_on_standard_output(seep):
 
 def test_a_quiet_table_keeps_the_notes(seep):
     run = seep("modes model.npz --damping none -q")
-    assert len(run.out.splitlines()) == 9
+    assert [line.split()[0] for line in run.out.splitlines()] == ["mode", *"12345678", "sum"]
     assert all(line.startswith("note: ") for line in run.err.splitlines())
     assert "only 8 modes" in run.err
 
@@ -64,3 +65,27 @@ def test_the_demo_model_is_what_its_script_makes(python):
     for name in ("mass.mtx", "damping.mtx", "stiffness.mtx"):
         made, bundled = (scipy.io.mmread(path).toarray() for path in (name, DEMO / name))
         assert np.allclose(made, bundled, rtol=1e-13)
+
+
+def test_each_modes_share_of_the_mass_and_all_modes_up_to_a_frequency(seep):
+    M, _, K = chain(8)
+    labels = np.array([(node, dof) for node in range(1, 5) for dof in (1, 3)])
+    np.savez("frame.npz", M=M, K=K, labels=labels)
+    squares, X = la.eigh(K, M)
+    limit = squares[2:4].mean() ** 0.5 / (2 * np.pi)
+    listed = json.loads(seep(f"modes frame.npz --up-to {limit} --json").out)["modes"]
+    for axis, dof in ("x", 1), ("z", 3):
+        motion = labels[:, 1] == dof
+        shares = (motion @ M @ X[:, :3]) ** 2 / (motion @ M @ motion)
+        assert [mode["mass_share"][axis] for mode in listed] == pytest.approx(shares)
+    assert seep("modes frame.npz").out.split()[-3:] == ["sum", "100.00", "100.00"]
+    assert json.loads(seep("modes frame.npz --up-to 0.001 --json").out) == {"modes": []}
+    assert seep("modes frame.npz --up-to 5 --count 2").code == 2
+
+
+def test_saving_replaces_nothing_unasked_and_never_the_model(seep):
+    assert seep("modes model.npz --count 2 --save out/m.csv").code == 0
+    assert "--force" in seep("modes model.npz --count 3 --save out/m.csv").err
+    assert seep("modes model.npz --count 3 --save out/m.csv --force").code == 0
+    assert read_targets("out/m.csv").mode.tolist() == [1, 2, 3]
+    assert "input" in seep("modes model.npz --save model.npz --force").err

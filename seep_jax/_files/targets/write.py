@@ -126,7 +126,8 @@ def _table(saved: Targets) -> str:
     headings = (f"shape {node}.{dof}" for node, dof in saved.positions.tolist())
     rows += zip(headings, saved.shapes, strict=True)
 
+    # With nine digits, a table that is within the limit of cells is within that of bytes too.
     return "".join(
-        ",".join([heading, *(f"{value:.12g}" for value in values.tolist())]) + "\n"
+        ",".join([heading, *(f"{value:.9g}" for value in values.tolist())]) + "\n"
         for heading, values in rows
     )
