@@ -1,16 +1,18 @@
 """From the readings at the sensors to shapes of the whole model, without their noise.
 
 A new shape is a multiple of x + Σ qⱼφⱼ, where x is its paired mode and the φⱼ are the model's
-flexible modes. A small change of the structure gives qⱼ in proportion to ωⱼω / |ωⱼ² − ω²|, where ω
-is the new frequency. So qⱼ gets a Gaussian prior of τ times that width, and the multiple is free.
-Far above ω the width tends to τω / ωⱼ. All the modes beyond the basis therefore act together as the
-static deflections under the sensors do.
+modes. At the new frequency ω, a small change of stiffness gives qⱼ in proportion to
+ωⱼω / |ωⱼ² − ω²|, and one of mass to ω² / |ωⱼ² − ω²|. So qⱼ gets a Gaussian prior of τ times that
+width, and the multiple is free. Far above ω the width tends to τω / ωⱼ. All the modes beyond the
+basis therefore act together as the static deflections under the sensors do.
 
-The expanded shape is the mean of the posterior. τ, the share of the static deflections, and the
-noise unless it is stated, come from the marginal likelihood of the readings of all modes together.
+The expanded shape is the mean of the posterior, without its rigid-body motion. The marginal
+likelihood of the readings of all modes together decides τ, whether the mass differs, the share of
+the static deflections, and the noise unless that is stated.
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,8 @@ from .basis import Basis, Motions
 # Perturbation fails for modes whose ω² are closer than the change of the structure, so they count
 # as this share apart. It is 1 % in frequency, the usual error of a test.
 CLOSEST = 0.02
+# The test structure differs from the model in its stiffness alone, or as much in its mass too.
+MASS_SHARES = (0, 1)
 # The static deflections get one of these shares of their width: none, as after a smooth change of
 # the structure, up to all, as after a sharp one. The likelihood is flat enough for three to do.
 STATIC_SHARES = (0, 1 / 3, 1)
@@ -70,27 +74,31 @@ def expand(basis: Basis, X: Motions, omega: np.ndarray, test: Sensors, exact: bo
     apart = np.diff(basis.squares) > CLOSEST * basis.squares[1:]
     clusters = np.split(np.arange(len(basis.squares)), np.flatnonzero(apart) + 1)
 
-    def fits_with(share: float) -> list[_Fit]:
+    def fits_with(mass: float, share: float) -> list[_Fit]:
         return [
             _Fit.of(
                 test.shapes[:, entry],
                 test.errors[:, entry],
                 own[:, entry],
                 seen,
-                _widths(basis.squares, omega[entry], np.full(static.shape[1], share)),
+                _widths(basis.squares, omega[entry], mass, np.full(static.shape[1], share)),
                 clusters,
             )
             for entry in measured
         ]
 
     if exact:
-        fits, ratio, noise = fits_with(1), np.inf, None
+        fits, ratio, noise = fits_with(mass=0, share=1), np.inf, None
     else:
         stated = not np.isnan(test.errors).all()
-        priors = (_most_likely(fits_with(share), stated) for share in STATIC_SHARES)
+        priors = (
+            _most_likely(fits_with(*shares), stated)
+            for shares in product(MASS_SHARES, STATIC_SHARES)
+        )
         _, fits, ratio, noise = min(priors, key=lambda prior: prior.cost)
     weights = np.column_stack([fit.weights(ratio) for fit in fits])
     multiples, modal, statics = np.split(weights, [1, 1 + len(basis.squares)])
+    modal[basis.squares == 0] = 0  # Matching these would change a free model's total inertia.
     shapes = X.copy()
     shapes[:, measured] = X[:, measured] * multiples + basis.modes @ modal
     shapes[:, measured] += basis.residual_deflections(test.matrix.T @ (loads @ statics))
@@ -99,10 +107,10 @@ def expand(basis: Basis, X: Motions, omega: np.ndarray, test: Sensors, exact: bo
     return Expansion(shapes, noise)
 
 
-def _widths(squares: np.ndarray, omega: float, statics: np.ndarray) -> np.ndarray:
+def _widths(squares: np.ndarray, omega: float, mass: float, statics: np.ndarray) -> np.ndarray:
     """The prior's width over τ, for each mode and then for each static motion of unit energy."""
     gaps = np.maximum(abs(squares - omega**2), CLOSEST * omega**2)
-    return omega * np.append(np.sqrt(squares) / gaps, statics)
+    return omega * np.append(np.sqrt(squares + mass * omega**2) / gaps, statics)
 
 
 def _visibility(seen: np.ndarray, clusters: list[np.ndarray]) -> np.ndarray:
