@@ -25,6 +25,9 @@ _NO_DAMPING = 1e-9  # A smaller damping ratio is the eigensolver's rounding.
 _STAND_IN_DAMPING = 1e-6  # gives an undamped mode a finite peak; only ratios of peaks are shown
 # The sensitivity penalty that is suggested, as a share of the update's norm.
 _PENALTY = 0.1
+# A peak is made by the modes near it. Summing all m for each of m peaks would take a time of m⁴,
+# which beyond about this many exceeds that of the rest of an update.
+_MODES_IN_A_PEAK = 32
 
 
 def assessed(result: Embedding, moves: Moves, X: np.ndarray, vectors: np.ndarray) -> Embedding:
@@ -81,12 +84,21 @@ def _peaks_and_conditions(
     2|λ|‖x‖‖y‖/|yᵀQ′(λ)x|, but at least 1, as for a lumped and undamped symmetric model.
     """
     residues = _reciprocal((Y * (2 * values * pencil.times(0, X) + pencil.times(1, X))).sum(axis=0))
-    right, left = (la.qr(pencil.weights * A, mode="raw")[1] for A in (X, Y))
     terms = residues * _reciprocal(1j * poles.imag[:, None] - poles)
-    peaks = la.norm(right * terms[:, None] @ left.T, 2, axis=(1, 2))
+    peaks = _receptance_norms(pencil.weights * X, terms, pencil.weights * Y)
     peaks[(to_modal(poles)[1] <= _NO_DAMPING) | (poles.imag == 0)] = np.nan
     conditions = 2 * abs(values * residues) * pencil.lengths(X) * pencil.lengths(Y)
     return np.array([peaks, np.maximum(conditions, 1)])
+
+
+def _receptance_norms(X: np.ndarray, terms: np.ndarray, Y: np.ndarray) -> np.ndarray:
+    """The 2-norm of X diag(t) Yᵀ for each row t of `terms`, from the modes that add most to it."""
+    right, left = X.conj().T @ X, Y.T @ Y.conj()
+    shares = abs(terms) ** 2 * abs(right.diagonal() * left.diagonal())
+    chosen = np.argsort(-shares, axis=1)[:, :_MODES_IN_A_PEAK]
+    t, block = np.take_along_axis(terms, chosen, axis=1), (chosen[:, :, None], chosen[:, None])
+    squares = np.linalg.eigvals((t.conj()[:, :, None] * right[block] * t[:, None]) @ left[block])
+    return np.sqrt(abs(squares).max(axis=1))
 
 
 def _reciprocal(values: np.ndarray) -> np.ndarray:
