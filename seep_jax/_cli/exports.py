@@ -25,7 +25,7 @@ def check(job: Job) -> None:
     symmetric = not general and bool(options.structure or pencil.structures)
     # The update lies in the range of M and D.
     rows = pencil.row_sizes[:2].sum(axis=0) > 0
-    couples_modes = not pencil.undamped
+    couples_modes = not (pencil.undamped or pencil.rayleigh)
     needs = Needs(pencil.real, symmetric, not (options.keep_mass or general), couples_modes, rows)
     for request in _requests(job):
         request.check(needs)

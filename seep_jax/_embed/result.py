@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.lowrank import MAX_DENSE_SIZE, expand
 from .._core.structure import structure_named
-from .._model.digits import EPS
+from .._model.tolerances import EPS
 from .._modes.eigenspaces import SAME
 from .._modes.modal import MODAL_HEADER, modal_cells, note_lines
 from .._modes.model import Model, pencil_of

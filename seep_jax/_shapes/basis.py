@@ -34,9 +34,10 @@ class Basis:
     def of(cls, spectrum: Spectrum, count: int) -> "Basis":
         """The first `count` modes, or all that there are. A repeated one is never cut in two."""
         if not spectrum.pencil.undamped:
-            spectrum = spectrum.of(spectrum.pencil.without_damping())
+            spectrum = spectrum.undamped
         # A mode that the search missed is still in the residual flexibility, so none is proved.
-        spaces = [space for space, copy in spectrum.lowest(count, proved=False) if not copy]
+        listing = spectrum.listing(count, proved=False)
+        spaces = [space for space, copy in listing.modes[:count] if not copy]
         squares = np.array([-(space.value**2).real for space in spaces])
         if squares.min() < 0:
             raise SeepError(
@@ -46,7 +47,7 @@ class Basis:
             )
         modes = mass_orthonormal(spectrum.pencil, np.hstack([each.basis.real for each in spaces]))
         copies = [space.copies for space in spaces]
-        return cls(spectrum.pencil, modes, squares.repeat(copies), spectrum.around(0).shift)
+        return cls(spectrum.pencil, modes, squares.repeat(copies), listing.shift_for(0))
 
     def residual_deflections(self, forces: Motions) -> Motions:
         """What the modes beyond the basis add to the static deflections under these forces.

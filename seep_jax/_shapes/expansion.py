@@ -21,7 +21,7 @@ import scipy.sparse as sp
 
 from .._correlation.readings import UNSEEN, Sensors
 from .._errors import SeepError
-from .._model.digits import EPS
+from .._model.tolerances import EPS
 from .._spelling import option
 from .basis import Basis, Motions
 

@@ -16,7 +16,8 @@ from .._errors import SeepError
 from .._model.inputs import as_numbers
 from .._model.pencil import Pencil
 from .._modes.eigenspaces import ON_AXIS
-from .._modes.model import Model, as_model, pencil_of, spectrum_of
+from .._modes.model import Model, as_model, pencil_of, spectrum_of, whole_model
+from .._modes.springs import springs_hold_for_update
 from .._spelling import option
 from .._types import MatrixLike
 from . import findings
@@ -93,6 +94,8 @@ def match_shapes(
     exact = isinstance(shape_error, int | float | np.number) and shape_error == 0
     test = as_sensors(model.size, len(aim), shapes, sensors, None if exact else shape_error)
     masses = _as_masses(modal_mass, test, keep_mass)
+    if not springs_hold_for_update(spectrum_of(model), numbers, aim, by_number=True):
+        model = whole_model(model)
     try:
         return _matched(model, numbers, aim, test, exact, masses)
     finally:
@@ -127,7 +130,7 @@ def _matched(
     update = replace_modes(pencil, X, new, aim, masses)
     ranges = change_range(basis, X, update)
 
-    remarks, doubts = spectrum.remarks(paired.spaces)
+    remarks, doubts = spectrum.remarks(paired.spaces, by_number=True)
     notes += findings.notes_on(test, noise, numbers)
     warnings = tuple(findings.warnings_on(test, update.shapes, numbers))
     moves = Moves(

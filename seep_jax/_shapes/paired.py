@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from .._correlation.readings import Sensors
 from .._correlation.sensors import SPLIT
 from .._errors import SeepError
-from .._model.digits import EPS
 from .._model.pencil import Pencil
+from .._model.tolerances import EPS
 from .._modes.eigenspaces import Eigenspace
 from .._modes.rigid import proportional
 from .._modes.spectrum import Spectrum

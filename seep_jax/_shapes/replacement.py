@@ -20,8 +20,8 @@ import scipy.linalg as la
 
 from .._embed.moves import Turn
 from .._embed.orthonormal import orthonormalized
-from .._model.digits import EPS
 from .._model.pencil import Pencil
+from .._model.tolerances import EPS
 from .basis import Basis, Motions
 
 # A force is only rounding below this share of the terms that it was summed from. A new shape has

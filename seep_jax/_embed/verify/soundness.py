@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg as la
 
 from ..._core.status import Status
+from ..._model.labels import translations
 from ..._model.pencil import Pencil
 from ..._modes.modal import to_modal
 from ..._modes.model import pencil_of
@@ -21,6 +21,7 @@ LARGE_MASS_CHANGE = 5
 LARGE_SENSITIVITY = 10
 SMALL_MARGIN = 0.05  # A motion that keeps a smaller share of its mass or stiffness is noted.
 ACCEPTED_MAC = 0.9  # Test engineers usually accept two shapes as the same from this MAC on.
+_WEIGHED = 0.01  # A structure is weighed to about this share, so a larger change would show.
 _NO_DAMPING = 1e-9  # A smaller damping ratio is the eigensolver's rounding.
 _STAND_IN_DAMPING = 1e-6  # gives an undamped mode a finite peak; only ratios of peaks are shown
 # The sensitivity penalty that is suggested, as a share of the update's norm.
@@ -55,13 +56,45 @@ def assessed(result: Embedding, moves: Moves, X: np.ndarray, vectors: np.ndarray
     peak_height[np.isnan(modal_mass)] = np.nan
     sensitivity = sensitivity if structure.general else None
     result = replace(
-        result, modal_mass=modal_mass, peak_height=peak_height, sensitivity=sensitivity
+        result,
+        modal_mass=modal_mass,
+        total_mass=_total_mass(original, updated),
+        peak_height=peak_height,
+        sensitivity=sensitivity,
     )
     hermitian = not structure.general and (original.real or structure.conjugating)
     dissipative = hermitian and structure.eps1 == structure.eps2 == 1
     lost = dissipative and loses_passivity(original, result._L, result._C, X)
     warnings = tuple(warnings_of(result, lost))
-    return replace(result, warnings=result.warnings + warnings, notes=result.notes + warnings)
+    notes = (*result.notes, *_side_effects(result), *warnings)
+    return replace(result, warnings=result.warnings + warnings, notes=notes)
+
+
+def _total_mass(original: Pencil, updated: Pencil) -> np.ndarray | None:
+    """The mass that moves in x, y and z, new over old, if the labels give those directions."""
+    motions = translations(original.labels)
+    if motions is None:
+        return None
+    new, old = (abs(each.energies(0, motions)) for each in (updated, original))
+    return _ratio(new, old)
+
+
+def _side_effects(result: Embedding) -> Iterator[str]:
+    """Notes on what a sound update does, or leaves undone, that its user may not expect."""
+    if result.total_mass is not None:
+        changes = np.nan_to_num(result.total_mass - 1)
+        axis = abs(changes).argmax()
+        if abs(changes[axis]) >= _WEIGHED:
+            yield (
+                f"The total mass that moves in {'xyz'[axis]} changes by "
+                f"{100 * changes[axis]:+.1f} %, and the heights of the peaks change with it. "
+                f"{option('keep_mass', True)} leaves the mass alone."
+            )
+    if pencil_of(result.original).undamped and result._C[1].any() and len(result.kept):
+        yield (
+            "The model had no damping, so only the moved modes have any now. Every other mode "
+            "stays undamped, with an infinite peak. For responses, start from a damping of αM + βK."
+        )
 
 
 def _poles(values: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -18,8 +18,8 @@ import scipy.sparse.linalg as sla
 from jaxtyping import Bool
 
 from ..._embed.result import Embedding
-from ..._model.digits import EPS
 from ..._model.pencil import LowRank
+from ..._model.tolerances import EPS
 from ..._modes.model import pencil_of, spectrum_of
 
 

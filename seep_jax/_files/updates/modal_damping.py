@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._embed.result import Embedding
 from ..._modes.eigenspaces import SAME
-from ..._modes.model import model_of, pencil_of, spectrum_of
+from ..._modes.lowest import modes_up_to
+from ..._modes.model import pencil_of, spectrum_of
 from ..._modes.rigid import proportional
 
 FILE = "update_calculix_damping.inp"
@@ -23,12 +24,9 @@ def damping_ratios(result: Embedding) -> np.ndarray | None:
     it. A rigid-body motion gets 0.
     """
     pencil = pencil_of(result.updated)
-    undamped = model_of(spectrum_of(result.updated).of(pencil.without_damping()))
-    top, count = (1 + SAME) * abs(result.aim).max(), len(result.aim) + len(result.kept)
-    while len(modes := undamped.modes(count)) == count and abs(modes.eigenvalues[-1]) <= top:
-        count *= 2
-    omega = abs(modes.eigenvalues)
-    omega, shapes = omega[omega <= top], modes.shapes.real[:, omega <= top]
+    top = (1 + SAME) * abs(result.aim).max()
+    modes = modes_up_to(spectrum_of(result.updated).undamped, top)
+    omega, shapes = abs(modes.eigenvalues), modes.shapes.real
     flexible = omega > 0
     omega, shapes = omega[flexible], shapes[:, flexible]
     if not proportional(pencil, shapes, omega).all():

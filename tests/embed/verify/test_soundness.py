@@ -116,9 +116,22 @@ def test_the_peak_of_an_undamped_mode_that_gains_damping_is_taken_with_that_damp
     result = moved(0 * M, np.array([1.05, 0.8]) * np.exp(0.01j))
     expected = abs(result.change / result.aim) ** 2 / result.modal_mass
     np.testing.assert_allclose(result.peak_height, expected, rtol=1e-2)
+    assert any("undamped" in note for note in result.notes)
 
 
 def test_a_shape_that_is_lost_by_mixing_is_warned_of():
     result = moved(RAYLEIGH, [6.0, 0.17], family="full")
     assert result.mac.diagonal().min() < 0.5
     assert any("MAC" in each and "block" in each for each in result.warnings)
+
+
+def test_the_change_of_total_mass_is_shown_where_labels_allow_it():
+    labels = [(node, dof) for node in range(1, 13) for dof in (3, 5)]
+    model, lift = sj.Model(M, None, K, labels=labels), np.tile([1.0, 0], 12)
+    aim = 1.1 * model.modes(1).eigenvalues
+    result, kept = (sj.embed(*model, [1], aim, by="mode", keep_mass=k) for k in (False, True))
+    ratio = 1 + lift @ result.dense()[0] @ lift / (lift @ M @ lift)
+    np.testing.assert_allclose(result.total_mass, [np.nan, np.nan, ratio])
+    assert any("keep_mass" in note for note in result.notes)
+    assert (kept.total_mass[2], kept.notes) == (1, ())
+    assert moved(RAYLEIGH, [1.05, 0.8]).total_mass is None
