@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._correlation.readings import Sensors, as_errors, as_sensors
 from .._errors import SeepError
 from .._model.inputs import as_numbers
-from .._modes.model import Model, spectrum_of
+from .._modes.model import Model
 from .._parametric.full import FullModel
 from .._parametric.parameters import Parameter
 from .._spelling import option
@@ -38,13 +38,11 @@ def as_cases(
     has_shapes = any(test.shapes is not None for test in tests)
     if min_mac is not None and not (has_shapes and 0 <= min_mac <= 1):
         raise SeepError(f"{option('min_mac')} needs measured shapes, and a number from 0 to 1.")
-    # The parts lose their entries at supports, so it must first be settled which those are.
-    top = max(measurement.frequency_hz.max() for measurement, _ in measured)
-    spectrum_of(model).check_supports(top=2 * np.pi * top)
-    unloaded, cases = FullModel(model, parameters), []
+    cases = []
     for test, (measurement, sensors) in zip(tests, measured, strict=True):
         with naming(test.name):
-            full = unloaded.loaded(test.M, test.K)
+            unchanged = test.M is None and test.K is None
+            full = FullModel(model if unchanged else model.plus(M=test.M, K=test.K), parameters)
             full.require_definite(2 * np.pi * measurement.frequency_hz.min())
         own_min_mac = None if test.shapes is None else min_mac
         cases.append(Case(test.name, full, measurement, sensors, own_min_mac))

@@ -242,7 +242,15 @@ def _undetermined(full: FullModel, total: Total) -> Iterator[str]:
             f"The test cannot tell {_listed(names[tied])} apart: a change in one can be made up by "
             f"the rest. {_cure(names[tied], total.prior_weights[tied] == 0)}"
         )
-    if (alone := vague & ~np.isin(groups, groups[confounded])).any():
+    alone = vague & ~np.isin(groups, groups[confounded])
+    mounts = np.array([bool(alone[j]) and full.is_mount(j) for j in range(len(names))])
+    if mounts.any():
+        yield (
+            f"The test says nothing about {_listed(names[mounts])}. A spring so stiff acts as a "
+            "rigid support, and no mode would show a part of it gone. To learn whether it yields, "
+            "give it a stiffness in the model that is near that of what it holds, and fit that."
+        )
+    if (alone := alone & ~mounts).any():
         yield (
             f"The test says less than the bounds do about {_listed(names[alone])}. Measure modes "
             "that strain or move that part."

@@ -11,6 +11,7 @@ from .._correlation.pairing import numbered, usable_sensors
 from .._errors import SeepError
 from .._files.library import Library
 from .._files.parts import read_part
+from .._modes.model import Model
 from .calibrate_options import Further, Lumped
 from .job import Job, place_test, read_test
 
@@ -26,7 +27,7 @@ class Test(NamedTuple):
 
 def first_test(job: Job) -> Test:
     """The test of `--targets`."""
-    return _as_test(job, job.targets)
+    return _as_test(job, job.targets, job.model)
 
 
 def further_test(job: Job, further: Further) -> Test:
@@ -39,19 +40,20 @@ def further_test(job: Job, further: Further) -> Test:
             _added(job, request, role, notes)
             for request, role in ((further.mass, "mass"), (further.stiffness, "stiffness"))
         )
-        test = _as_test(job, targets)
+        test = _as_test(job, targets, job.model if K is None else job.model.plus(K=K))
     except SeepError as error:
         raise SeepError(f"--configuration {further.targets}: {error}") from None
     arguments = test.arguments | {"M": M, "K": K, "name": further.name}
     return test._replace(arguments=arguments, notes=(*targets.notes, *notes, *test.notes))
 
 
-def _as_test(job: Job, targets: Targets) -> Test:
+def _as_test(job: Job, targets: Targets, model: Model) -> Test:
+    """`model` has any added springs, which may ground rigid-body motions and so change numbers."""
     options = job.options
     required = options.pair == "mac" or (targets.mode is None and targets.shapes is not None)
-    sensors, notes = usable_sensors(job.model, targets, job.labels, required)
+    sensors, notes = usable_sensors(model, targets, job.labels, required)
     if options.pair in ("number", "flexible"):
-        mode = numbered(job.model, targets, options.pair == "flexible") + 1
+        mode = numbered(model, targets, options.pair == "flexible") + 1
     else:
         mode = None if sensors else targets.mode
     arguments = {

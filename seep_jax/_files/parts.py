@@ -4,11 +4,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._errors import SeepError
+from .._model.digits import with_digits
 from .._model.labels import rows_of
 from .alignment import placed
 from .library import Library
 from .matrices.stored import Stored, repeats
 from .model_file import ModelFile
+from .sums import add_up
 from .text.source import PathLike
 
 
@@ -16,13 +18,15 @@ def read_part(
     library: Library, request: PathLike, role: str, model: ModelFile
 ) -> tuple[sp.csr_array, tuple[str, ...]]:
     """The matrix that `request` names in the syntax of `read_model`, and notes."""
-    total, notes = sp.csr_array(model.K.shape), []
+    terms, notes = [], []
     for term in library.parse(request, role):
         part = library.load(term, role, part=True)
         rows, said = _rows(part, model)
         notes += [*part.notes, *said]
-        total = total + placed(sp.coo_array(part.matrix), rows, total.shape[0])
-    return total, tuple(dict.fromkeys(notes))
+        matrix = placed(sp.coo_array(part.matrix), rows, model.K.shape[0])
+        terms.append((sp.csr_array(matrix), part.digits))
+    total, digits = add_up(terms)
+    return total if digits is None else with_digits(total, digits), tuple(dict.fromkeys(notes))
 
 
 def _rows(part: Stored, model: ModelFile) -> tuple[np.ndarray, list[str]]:

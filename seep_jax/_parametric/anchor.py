@@ -45,7 +45,7 @@ class Anchor:
         self.full, self.values = full, values
         model = full.at(values)
         self.modes = find(model)
-        self.pencil = pencil_of(model)  # Only now, since finding modes may put supports back.
+        self.pencil = pencil_of(model)
         sizes = abs(self.modes.eigenvalues)
         self.lowest = lowest or min(sizes[sizes > 0], default=self.pencil.typical_frequency)
         if (self.modes.eigenvalues**2).real.max() > RIGID_NOISE * self.lowest**2:
@@ -55,7 +55,7 @@ class Anchor:
                 "signs of the matrices, and narrow the bounds."
             )
         # The eigensolver's factorisation. The model outlives the anchor, and must not keep it.
-        self._solve = self.pencil.solver(spectrum_of(model).around(self.modes.eigenvalues[0]).shift)
+        self._solve = self.pencil.solver(spectrum_of(model).listing(1).shift_for(0))
         self.pencil.factors.clear()
         X = self.modes.shapes.real
         # Rounding can leave a rigid motion a negative stiffness, which the shift must outweigh.

@@ -10,13 +10,15 @@ import scipy.sparse as sp
 
 from .._core.structure import ROUNDING, STRUCTURES
 from .._errors import SeepError
+from .._model.damping import Rayleigh
+from .._model.digits import ASSEMBLED, Digits, marked_digits, with_digits
 from .._model.factorization import count_negative, row_maxima, scale_both_sides
 from .._model.inputs import as_matrix
 from .._model.pencil import Pencil
 from .._model.symmetry import Symmetry
-from .._modes.model import Coefficient, Model, model_of, pencil_of, spectrum_of
+from .._model.tolerances import SUMMED
+from .._modes.model import Coefficient, Model, model_of, pencil_of, spectrum_of, whole_model
 from .._types import Matrix, MatrixLike
-from .damping import rayleigh_coefficients
 from .parameters import Parameter, parts_of
 from .projected import Powers
 
@@ -33,25 +35,32 @@ class FullModel:
     """M(θ), D(θ) and K(θ), checked.
 
     Attributes:
+        given: the user's model.
+        model: the same, but its stiff springs yield.
         parts: of all parameters, sparse and without the rows of supports.
         nominal: θ = 0, or the nearest point within the bounds.
         reach: the bounds as far as a search may go, shape (2, p).
     """
 
     def __init__(self, model: Model, parameters: Sequence[Parameter]):
-        self.model, self.names = model, _names(parameters)
-        self.parameters = tuple(parameters)
-        pencil = pencil_of(model)
+        self.names, self.parameters = _names(parameters), tuple(parameters)
+        # A parameter may soften a stiff spring, or stiffen what it holds. So none is held here.
+        self.given, self.model = model, whole_model(model)
+        pencil = pencil_of(self.model)
         self._undamped = pencil.without_damping()
         _require_real_symmetric(self._undamped)
-        owners, of_mass, exponents, self.parts = zip(
+        owners, of_mass, exponents, self.parts, digits = zip(
             *(
-                (owner, role == "mass", float(power), _part(pencil, each, role, matrix))
+                (owner, role == "mass", float(power), *_part(pencil, each, role, matrix))
                 for owner, each in enumerate(parameters)
                 for role, power, matrix in parts_of(each)
             ),
             strict=True,
         )
+        # A change of M or of K is as exact as the coarsest of its parts.
+        coarsest = np.array([each.largest for each in digits]) * [of_mass, np.logical_not(of_mass)]
+        mass, stiffness = coarsest.max(axis=1, initial=ASSEMBLED).tolist()
+        self._digits = Digits(mass), Digits(max(mass, stiffness)), Digits(stiffness)
         self.powers = Powers(*map(np.array, (owners, of_mass, exponents)))
         self.lower, self.upper = np.array([each.bounds for each in parameters], float).T
         self.widths = self.upper - self.lower
@@ -70,20 +79,32 @@ class FullModel:
         """M(θ) − M and K(θ) − K."""
         return self.combined(self.powers.factors(values))
 
-    @cached_property
-    def rayleigh(self) -> tuple[float, float] | None:
+    @property
+    def rayleigh(self) -> Rayleigh | None:
         """α and β if D = αM + βK, which then follows the parameters. Any other D stays as it is."""
-        return rayleigh_coefficients(pencil_of(self.model))
+        pencil = pencil_of(self.given)
+        if pencil.rayleigh is None:
+            return None
+        # A term that is only the rounding of the other must not fill the zeros of D.
+        sizes = np.abs(pencil.rayleigh) * [1, pencil.typical_frequency**2]
+        return Rayleigh(*np.where(sizes > SUMMED * sizes.max(), pencil.rayleigh, 0).tolist())
 
     @property
     def symmetric_damping(self) -> bool:
         """False if D holds gyroscopic terms, which the undamped modes leave out."""
         return Symmetry(pencil_of(self.model)).defects(STRUCTURES["symmetric"])[1] <= ROUNDING
 
-    def damping_change(self, dM: sp.csr_array, dK: sp.csr_array) -> sp.csr_array:
-        """What D gains with these changes of M and K."""
+    def _with_damping(self, dM: sp.csr_array, dK: sp.csr_array) -> list[sp.csr_array]:
+        """These changes of M and K, and between them what D gains."""
         alpha, beta = self.rayleigh or (0.0, 0.0)
-        return alpha * dM + beta * dK
+        return [dM, alpha * dM + beta * dK, dK]
+
+    def _sum(self, which: int, matrix: Matrix, change: sp.csr_array) -> tuple[Matrix, Digits]:
+        """M, D or K plus its change, and the digits of that sum, which its entries hide."""
+        total, terms = matrix + change, [(matrix, pencil_of(self.model).digits[which])]
+        if change.count_nonzero():
+            terms.append((change, self._digits[which]))
+        return total, Digits.of_sum(terms, total)
 
     def at(self, values: np.ndarray, damped: bool = False) -> Model:
         """The model at θ."""
@@ -93,32 +114,35 @@ class FullModel:
     def plus(self, dM: sp.csr_array, dK: sp.csr_array, damped: bool = False) -> Model:
         """The changed model. It keeps the supports, the solver and any earlier update."""
         pencil = pencil_of(self.model) if damped else self._undamped
-        M, D, K = pencil.base
-        if damped:
-            D = D + self.damping_change(dM, dK)
-        changed = replace(pencil, base=(M + dM, D, K + dK), factors={}, unaveraged=None)
+        changes = self._with_damping(dM, dK) if damped else [dM, sp.csr_array(dM.shape), dK]
+        base, digits = zip(*map(self._sum, range(3), pencil.base, changes), strict=True)
+        changed = replace(
+            pencil, base=base, digits=digits, factors={}, origin=object(), unaveraged=None
+        )
         return model_of(spectrum_of(self.model).of(changed))
 
-    def loaded(self, M: MatrixLike | None, K: MatrixLike | None) -> "FullModel":
-        """The same parameters on the model with a known mass and stiffness added."""
-        if M is None and K is None:
-            return self
-        pencil = pencil_of(self.model)
-        dM, dK = (
-            sp.csr_array(self.parts[0].shape) if A is None else _checked(pencil, A, f"added {noun}")
-            for A, noun in ((M, "mass"), (K, "stiffness"))
-        )
-        return FullModel(self.plus(dM, dK, damped=True), self.parameters)
-
     def like(self, given: Given, values: np.ndarray) -> Given:
-        """M, D and K at θ, each of the kind in which the user gave it."""
+        """M, D and K at θ, each of the kind in which the user gave it, marked with its digits."""
+        changes = self._with_damping(*self.changes(values))
         if any(isinstance(matrix, Coefficient) for matrix in given):
-            model = self.at(values, damped=True)
+            changed = self.given.plus(*map(with_digits, changes, self._digits))
+            model = model_of(spectrum_of(self.given).of(pencil_of(changed)))
             return model.M, model.D, model.K
-        (M, D, K), (dM, dK) = given, self.changes(values)
-        if D is not None and self.rayleigh:
-            D = _plus(D, self.damping_change(dM, dK))
-        return _plus(M, dM), D, _plus(K, dK)
+
+        def plus(which: int, matrix: MatrixLike) -> Matrix:
+            array = sp.csr_array(matrix) if sp.issparse(matrix) else np.asarray(matrix)
+            return with_digits(*self._sum(which, array, changes[which]))
+
+        M, D, K = given
+        return plus(0, M), plus(1, D) if D is not None and self.rayleigh else D, plus(2, K)
+
+    def is_mount(self, index: int) -> bool:
+        """Whether a parameter is nothing but springs that the model takes for supports."""
+        parameter, free = self.parameters[index], pencil_of(self.given).free
+        if parameter.M is not None or free.all():
+            return False
+        sizes = np.sum([row_maxima(as_matrix("K", A)) for _, _, A in parts_of(parameter)], axis=0)
+        return bool(sizes.any() and not sizes[free].any())
 
     @cached_property
     def softest(self) -> np.ndarray:
@@ -201,13 +225,11 @@ def _require_real_symmetric(pencil: Pencil) -> None:
         )
 
 
-def _part(pencil: Pencil, parameter: Parameter, role: str, given: MatrixLike) -> sp.csr_array:
-    absent = not parameter.bounds[0] <= 0 <= parameter.bounds[1]
-    return _checked(pencil, given, f"{role} of {parameter.name!r}", absent)
-
-
-def _checked(pencil: Pencil, given: MatrixLike, noun: str, absent: bool = True) -> sp.csr_array:
-    size = pencil.size
+def _part(
+    pencil: Pencil, parameter: Parameter, role: str, given: MatrixLike
+) -> tuple[sp.csr_array, Digits]:
+    """A part, checked and without the rows of supports, and its digits."""
+    size, noun = pencil.size, f"{role} of {parameter.name!r}"
     part = sp.csr_array(as_matrix(f"The {noun}", given))
     if part.shape[0] != size:
         raise SeepError(
@@ -216,7 +238,7 @@ def _checked(pencil: Pencil, given: MatrixLike, noun: str, absent: bool = True) 
         )
     if part.data.imag.any():
         raise SeepError(f"The {noun} is complex. Pass its real part.")
-    if absent:
+    if not parameter.bounds[0] <= 0 <= parameter.bounds[1]:
         _require_present(pencil, part, noun)
     part = sp.csr_array(scale_both_sides(part.real, pencil.free.astype(float)))
     asymmetry = abs(part - part.T).max()
@@ -225,7 +247,7 @@ def _checked(pencil: Pencil, given: MatrixLike, noun: str, absent: bool = True) 
             f"The {noun} is not symmetric (by {asymmetry / abs(part).max():.1e} of its largest "
             "entry). If only one triangle was exported, mirror it."
         )
-    return (part + part.T) / 2
+    return (part + part.T) / 2, marked_digits(given) or Digits.of(part)
 
 
 def _require_present(pencil: Pencil, part: sp.csr_array, noun: str) -> None:
@@ -236,7 +258,3 @@ def _require_present(pencil: Pencil, part: sp.csr_array, noun: str) -> None:
             f"The {noun} acts on unknowns that have neither mass nor stiffness without it, and so "
             "count as supports. Add a first guess of it to the model, and vary that."
         )
-
-
-def _plus(matrix: MatrixLike, change: sp.csr_array) -> MatrixLike:
-    return (sp.csr_array(matrix) if sp.issparse(matrix) else np.asarray(matrix)) + change
