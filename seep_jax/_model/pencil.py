@@ -169,6 +169,13 @@ class Pencil:
         """A |λ| from the middle of the spectrum."""
         return float(np.median(self.local_frequencies))
 
+    @cached_property
+    def fastest(self) -> float:
+        """The fastest root that a single unknown has. A finite eigenvalue is seldom far above it."""
+        m, d, k = self.diagonals
+        rates = [high[low > 0] / low[low > 0] for high, low in ((d, m), (k * (m == 0), d))]
+        return float(np.concatenate([self.local_frequencies, *rates]).max())
+
     @property
     def floor(self) -> float:
         """A |λ| clear of what rounding makes of a rigid motion's double zero, yet a low one."""
@@ -211,7 +218,8 @@ class Pencil:
 
     def normalized(self, X: np.ndarray) -> np.ndarray:
         """Each column over its largest entry that is a motion. Of equal ones, the first counts."""
-        sizes = abs(X) * (ramp(len(X)) * ~self.multipliers[:, None])
+        motions = abs(X) * ~self.multipliers[:, None]
+        sizes = np.where(motions.any(axis=0), motions, abs(X)) * ramp(len(X))
         return X / X[sizes.argmax(axis=0), np.arange(X.shape[1])]
 
     def as_given(self, which: int) -> Matrix:

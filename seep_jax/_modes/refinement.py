@@ -6,11 +6,14 @@ Its backward error, with Q equilibrated at its own |λ|, catches what rounding m
 eigenvalue, whose defect can be tiny.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._model.factorization import SingularShiftError
+from .._model.pencil import Pencil
 from .._model.products import column_norms, product, real_parts
 from .._model.tolerances import ACCURACY, CLEAR_OF_SPLIT, HALVINGS, NOISE, SUMMED
 from .eigenspaces import MOST_SPLIT, ON_AXIS
@@ -113,7 +116,23 @@ def is_finite(T: ShiftInvert, values: np.ndarray, X: np.ndarray, tolerance: floa
         balanced = residuals / BALANCE + OF_A_SHAPE * gross <= forces.sum(axis=0)
         felt = forces[0] + forces[1] >= CLEAR_OF_SPLIT * gross
         finite[chosen] = (residuals <= tolerance * lengths) & (balanced | felt)
+        # Rounding splits a multiple infinite eigenvalue into huge ones whose forces do balance.
+        # They show by Q being as nearly singular all around them as it is at them.
+        if tolerance <= ACCURACY and size > 16 * pencil.fastest and finite[chosen].any():
+            backward = np.maximum(residuals / lengths, SUMMED)
+            finite[chosen] &= backward <= BALANCE * _regularity(pencil, abs(z).min())
     return finite | (abs(values) <= abs(T.shift))
+
+
+def _regularity(pencil: Pencil, size: float) -> float:
+    """Estimate the least singular value of the scaled Q(z), at a z of this size off both axes."""
+    z, aside = size * np.exp(1j), replace(pencil, factors={})
+    scale = pencil.equilibration(z)[:, None]
+    b = np.random.default_rng(0).normal(size=scale.shape)
+    try:
+        return float(np.linalg.norm(b) / np.linalg.norm(aside.solver(z)(b / scale) / scale))
+    except SingularShiftError:
+        return 0.0
 
 
 def real_if_exact(array: np.ndarray) -> np.ndarray:

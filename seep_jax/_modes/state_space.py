@@ -5,6 +5,7 @@ eigenvalues. Their share of the receptance Q(s)⁻¹ is X (s − Λ)⁻¹ S⁻¹
 S = YᵀMXΛ + ΓᵀYᵀMX + YᵀDX. That holds for complex shapes, for rigid motions and without symmetry.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import scipy.linalg as la
 from .._errors import SeepError
 from .._model.pencil import Pencil
 from .._model.response import solve
-from .._model.tolerances import CLEAR_OF_SPLIT
+from .._model.tolerances import ACCURACY, CLEAR_OF_SPLIT
 from .eigenspaces import Eigenspace
 from .listing import Listing
 from .remarks import shortfall
@@ -112,7 +113,7 @@ def _block(spectrum: Spectrum, listing: Listing, space: Eigenspace, point: float
     Lam = z * np.eye(space.copies)
     if space.defective:
         chains = None if z else listing.zeros - space.copies
-        X, Y, Lam = _with_chains(pencil, X, Y, z, chains, CLEAR_OF_SPLIT * z or point)
+        X, Y, Lam = _with_chains(pencil, X, Y, z, chains, ACCURACY**0.5 * abs(z) or point)
     if not z.imag:
         return _Block(X.real, Y.real, Lam.real)
     # The real and the imaginary part of each shape are the states of a conjugate pair.
@@ -121,7 +122,7 @@ def _block(spectrum: Spectrum, listing: Listing, space: Eigenspace, point: float
 
 
 def _with_chains(
-    pencil: Pencil, X: np.ndarray, Y: np.ndarray, z: complex, chains: int | None, offset: complex
+    pencil: Pencil, X: np.ndarray, Y: np.ndarray, z: complex, chains: int | None, lift: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Add a second state for each shape that belongs to a double root, as a rigid motion does.
 
@@ -129,17 +130,19 @@ def _with_chains(
 
     Args:
         chains: the number of such shapes, if it is known.
-        offset: a small step from z, where Q is regular.
+        lift: a small |λ|. Adding its square times M makes Q(z) regular, and hardly changes w.
     """
     z = z if z.imag else z.real
     U, rates, Vh = la.svd(Y.T @ (2 * z * pencil.times(0, X) + pencil.times(1, X, accurate=True)))
     if chains is None:
         chains = max(int((rates <= CLEAR_OF_SPLIT * abs(z)).sum()), 1)
     simple, sides = max(len(rates) - chains, 0), []
-    for side, shapes in ((pencil, X @ Vh.conj().T), (pencil.transposed(), Y @ U.conj())):
+    M, D, K = pencil.base
+    lifted = replace(pencil, base=(M, D, K + lift**2 * M), origin=object())
+    for side, shapes in ((lifted, X @ Vh.conj().T), (lifted.transposed(), Y @ U.conj())):
         double = shapes[:, simple:]
         forces = 2 * z * side.times(0, double) + side.times(1, double, accurate=True)
-        sides.append(np.hstack([shapes, -solve(side, z + offset, forces)]))
+        sides.append(np.hstack([shapes, -solve(side, z, forces)]))
     Lam = z * np.eye(sides[0].shape[1])
     Lam[simple : len(rates), len(rates) :] = np.eye(len(rates) - simple)
     return sides[0], sides[1], Lam
