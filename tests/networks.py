@@ -18,6 +18,12 @@ class Network(NamedTuple):
     meant: np.ndarray
 
 
+def springs(n, *elements):
+    """The matrix of (i, j, value) elements, where j = None is the ground."""
+    directions = [np.eye(n)[i] - (0 if j is None else np.eye(n)[j]) for i, j, _ in elements]
+    return sum(value * np.outer(b, b) for b, (*_, value) in zip(directions, elements, strict=True))
+
+
 def network(seed, support):
     """A connected network with some of: massless nodes, a stiff link, a negative term."""
     rng = np.random.default_rng(seed)

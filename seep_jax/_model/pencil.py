@@ -169,13 +169,6 @@ class Pencil:
         """A |λ| from the middle of the spectrum."""
         return float(np.median(self.local_frequencies))
 
-    @cached_property
-    def fastest(self) -> float:
-        """The fastest root that a single unknown has. A finite eigenvalue is seldom far above it."""
-        m, d, k = self.diagonals
-        rates = [high[low > 0] / low[low > 0] for high, low in ((d, m), (k * (m == 0), d))]
-        return float(np.concatenate([self.local_frequencies, *rates]).max())
-
     @property
     def floor(self) -> float:
         """A |λ| clear of what rounding makes of a rigid motion's double zero, yet a low one."""

@@ -5,6 +5,7 @@ the matrices alone. Later questions only extend it.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -54,7 +55,8 @@ def search_low_end(pencil: Pencil, setting: RigidSetting) -> tuple[Slices, Rigid
     # those would cost them their own.
     too_low = rigid.space is not None and flexible > SCALED * slices.shift
     if flexible and (too_low or slices.shift > flexible):
-        slices = _begun(pencil, flexible / BELOW, LOOK_AHEAD + rigid.verdict.rigid)
+        with suppress(SingularError):  # So low a shift can be lost in the rounding of K.
+            slices = _begun(pencil, flexible / BELOW, LOOK_AHEAD + rigid.verdict.rigid)
     return slices, rigid
 
 

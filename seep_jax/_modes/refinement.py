@@ -118,7 +118,8 @@ def is_finite(T: ShiftInvert, values: np.ndarray, X: np.ndarray, tolerance: floa
         finite[chosen] = (residuals <= tolerance * lengths) & (balanced | felt)
         # Rounding splits a multiple infinite eigenvalue into huge ones whose forces do balance.
         # They show by Q being as nearly singular all around them as it is at them.
-        if tolerance <= ACCURACY and size > 16 * pencil.fastest and finite[chosen].any():
+        huge = abs(z).max() > 4 * pencil.typical_frequency  # beyond a uniform mesh's highest mode
+        if huge and tolerance <= ACCURACY and finite[chosen].any():
             backward = np.maximum(residuals / lengths, SUMMED)
             finite[chosen] &= backward <= BALANCE * _regularity(pencil, abs(z).min())
     return finite | (abs(values) <= abs(T.shift))

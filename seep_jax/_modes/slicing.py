@@ -40,10 +40,12 @@ class Slices:
 
     def __init__(self, pencil: Pencil, shift: float):
         self.pencil, self.bound, self._failures = pencil, 0.0, 0
-        self._top = pencil.fastest
+        m, d, k = pencil.diagonals
+        # No eigenvalue lies far above the fastest root that a single unknown has.
+        rates = [high[low > 0] / low[low > 0] for high, low in ((d, m), (k * (m == 0), d))]
+        self._top = float(np.concatenate([pencil.local_frequencies, *rates]).max())
         if pencil.penalised:  # Above this |λ|, the rounding of the penalties in M outweighs K.
-            (M, _, K), largest = pencil.base, pencil.diagonals[0].max()
-            self._top = (abs(K - M).max() / (EPS * largest)) ** 0.5
+            self._top = (abs(pencil.base[2] - pencil.base[0]).max() / (EPS * m.max())) ** 0.5
         self._latest = self._origin = _about_origin(pencil, shift)
         # Each search supplies the eigenvalues from the |λ| beside it up to that of the next.
         self._slices = [(self._origin, 0.0)]

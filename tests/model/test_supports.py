@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg as la
 
 import seep_jax as sj
-from tests.habits import SUPPORTS, double_multipliers, frequencies, uneven_beam
+from tests.habits import SUPPORTS, double_multipliers, frequencies, truss, uneven_beam
 
 M, K = uneven_beam(8)
 OMEGA = frequencies(M[2:, 2:], K[2:, 2:])
@@ -29,6 +29,28 @@ def test_every_way_to_hold_an_end_gives_the_same_update(way, clean):
         assert not np.any([delta[:2] for delta in result.dense()])
         assert "Taken as supports" in result.notes[0]
         assert "row 1; row 2" in result.notes[0]
+
+
+@pytest.mark.parametrize("lumped", [False, True])
+@pytest.mark.parametrize("in_mass_too", [False, True])
+def test_counts_of_cells_on_the_diagonal_are_supports(lumped, in_mass_too):
+    mass, stiffness = truss(4)
+    mass = np.diag(mass.sum(axis=1)) if lumped else mass
+    expected = frequencies(mass[12:, 12:], stiffness[12:, 12:])[:3]
+    for matrix in (stiffness, mass) if in_mass_too else (stiffness,):
+        matrix[:12], matrix[:, :12] = 0, 0
+        matrix[:12, :12] = np.diag(np.repeat([2.0, 3, 6, 24], 3))
+    found = sj.modes(mass, None, stiffness, 3)
+    np.testing.assert_allclose(abs(found.eigenvalues), expected, rtol=1e-9)
+    assert bool(found.warnings) != in_mass_too
+
+
+def test_one_absorber_with_a_whole_stiffness_is_no_count_of_cells():
+    mass, stiffness = la.block_diag(M[2:, 2:], 0.01), la.block_diag(K[2:, 2:], 50.0)
+    mass[14, 16] = mass[16, 14] = 0.01
+    found = sj.modes(mass, None, stiffness, 3)
+    np.testing.assert_allclose(abs(found.eigenvalues), frequencies(mass, stiffness)[:3])
+    assert found.warnings == ()
 
 
 def test_supports_can_be_kept():

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import seep_jax as sj
 from tests.habits import frequencies, rounded, uneven_beam
 from tests.models import eigenvalues, upper
-from tests.networks import SUPPORTS, exact_roots, network
+from tests.networks import SUPPORTS, exact_roots, network, springs
 
 
 def disagreement(found, roots, net):
@@ -51,12 +51,6 @@ def test_a_random_network_has_the_roots_of_its_determinant_or_a_warning(support)
     assert warned <= 1  # A warning is no licence to be wrong.
 
 
-def springs(n, *elements):
-    """The matrix of (i, j, value) elements, where j = None is the ground."""
-    directions = [np.eye(n)[i] - (0 if j is None else np.eye(n)[j]) for i, j, _ in elements]
-    return sum(value * np.outer(b, b) for b, (*_, value) in zip(directions, elements, strict=True))
-
-
 def tower(storeys, massless=0):
     n = storeys + massless
     K = springs(n, (0, None, 2.7e8), *((i, i + 1, 2.7e8) for i in range(storeys - 1)))
@@ -74,7 +68,7 @@ def test_a_damper_on_a_massless_brace_stays_and_the_update_holds_with_it():
 
 
 @pytest.mark.parametrize("by", ["mode", "eigenvalue"])
-def test_a_support_that_only_a_higher_mode_loads_is_put_back_when_that_is_moved(by):
+def test_a_support_that_only_a_higher_mode_loads_yields_when_that_is_moved(by):
     M, K = tower(5, massless=1)
     first = la.eigh(K[:5, :5], M[:5, :5])[1][:, 0]
     stroke = np.array([first[1], -first[0], 0, 0, 0, first[0]]) / first[0]

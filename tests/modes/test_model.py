@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
 import seep_jax as sj
-from tests.models import dense, eigenvalues, membrane, random_model, random_moves, upper
+from seep_jax._modes.model import pencil_of
+from tests.habits import SUPPORTS, frequencies, uneven_beam
+from tests.models import chain, dense, eigenvalues, membrane, random_model, random_moves, upper
+from tests.networks import springs
 
 BASE = membrane(9, 11, 0.5)
 AIM = np.array([-2 + 43j, -1 + 64j])
@@ -85,3 +89,45 @@ def test_one_plugged_in_factorisation_serves_nearby_targets_and_the_check(damped
     shown = capsys.readouterr()
     assert "Factorising" in shown.err
     assert not shown.out
+
+
+def test_a_payload_a_damper_and_a_spring_are_added_to_an_updated_model(result):
+    tip = sp.diags_array(1.0 * (np.arange(99) == 40))
+    added = 3 * tip, 5 * tip.toarray(), 2e3 * tip
+    total = [A + dense(B) for A, B in zip(summed(BASE, result), added, strict=True)]
+    model = result.updated.plus(*added)
+    expected = upper(eigenvalues(*total))[:4]
+    np.testing.assert_allclose(model.modes(4).eigenvalues, expected, rtol=1e-10)
+    assert all(map(sp.issparse, pencil_of(model).base))
+    assert "symmetric" in repr(model)
+    np.testing.assert_allclose(result.updated.modes(2).eigenvalues, AIM)
+    M, D, K = result.updated
+    by_operators = sj.modes(M + added[0], added[1] + D, K + added[2], 4)
+    np.testing.assert_allclose(by_operators.eigenvalues, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("way", ["unit diagonals", "penalty 1e8", "penalty 1e26"])
+def test_a_support_stays_one_when_a_spring_is_tied_to_it(way):
+    M, K = uneven_beam(8)
+    mass, stiffness = SUPPORTS[way](M, K, 2)
+    brace = springs(18, (0, 16, 1e4))
+    found = sj.Model(mass, None, stiffness).plus(K=brace).modes(3)
+    expected = frequencies(M[2:, 2:], (K + brace)[2:, 2:])[:3]
+    np.testing.assert_allclose(abs(found.eigenvalues), expected, rtol=1e-7)
+
+
+def test_a_sum_keeps_the_options_and_may_ground_a_rigid_motion():
+    M, K = uneven_beam(8)
+    labels = [(node, dof) for node in range(9) for dof in (2, 6)]
+    found = (
+        sj.Model(M, None, K, labels=labels, rigid=2).plus(K=springs(18, (0, None, 1e3))).modes(2)
+    )
+    assert list(found.eigenvalues == 0) == [True, False]
+    np.testing.assert_allclose(found.total_mass[1], M[::2, ::2].sum())
+    kept = sj.Model(np.eye(12), None, la.block_diag(1, chain(11)[2]), supports=False)
+    np.testing.assert_allclose(kept.plus(M=np.eye(12) * 3).modes(1).eigenvalues, [0.5j])
+
+
+def test_an_addition_of_another_size_is_refused(result):
+    with pytest.raises(sj.SeepError, match="rows"):
+        result.updated.plus(M=np.eye(3))

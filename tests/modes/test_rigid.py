@@ -94,3 +94,9 @@ def test_a_rigid_motion_that_was_moved_is_no_longer_one():
     M, _, K = chain(4, free=True)
     result = sj.embed(*sj.Model(M, None, K, rigid=1), [1], [2j], by="mode")
     np.testing.assert_allclose(result.updated.modes(1).eigenvalues, [2j])
+
+
+def test_hidden_digits_do_not_stop_a_free_body_from_being_updated_by_number():
+    model = sj.Model(M / 3, None, rounded(K, 14) / 3)
+    problem = sj.prepare(*model, [7], [1.1j * OMEGA[0]], by="mode")
+    np.testing.assert_allclose(problem.change, 1j * OMEGA[0], rtol=1e-8)
