@@ -12,19 +12,20 @@ from .._embed.canonical import CanonicalPair, one_shape_pair
 from .._embed.moves import Moves
 from .._embed.result import Embedding
 from .._embed.verify.outcome import verified
-from .._errors import SeepError
+from .._errors import ConvergenceError, SeepError
 from .._model.inputs import as_numbers
 from .._model.pencil import Pencil
 from .._modes.eigenspaces import ON_AXIS
 from .._modes.model import Model, as_model, pencil_of, spectrum_of, whole_model
+from .._modes.rigid import EXACTLY, proportional
 from .._modes.springs import springs_hold_for_update
 from .._spelling import option
 from .._types import MatrixLike
 from . import findings
 from .basis import Basis, Motions
 from .expansion import expand
-from .paired import Paired
-from .replacement import change_range, replace_modes
+from .paired import Paired, not_classical
+from .replacement import Replacement, change_range, replace_modes
 
 SYMMETRIC = STRUCTURES["symmetric"]
 # The basis goes so many modes beyond the highest paired one, for each that was measured. Its last
@@ -146,13 +147,27 @@ def _matched(
         actuators=None,
         turn=update.turn,
     )
-    norms, gamma = la.norm(update.C, axis=(1, 2)), np.exp(np.log(abs(paired.values)).mean())
+    try:
+        return _described(moves, update, noise, ranges)
+    except ConvergenceError as error:
+        # Damping that was rounded leaves the shapes real to the eye, but perhaps not to the check.
+        classical = proportional(pencil, X, abs(paired.values), EXACTLY)
+        if classical.all():
+            raise
+        raise not_classical(numbers[classical.argmin()]) from error
+
+
+def _described(
+    moves: Moves, update: Replacement, noise: float | None, ranges: np.ndarray
+) -> Embedding:
+    """The verified result. No search found it, so the fields that tell of one are empty."""
+    norms, gamma = la.norm(update.C, axis=(1, 2)), np.exp(np.log(abs(moves.change)).mean())
     return verified(
         moves,
         update.L,
         update.C,
         update.shapes,
-        (update.shapes, np.diag(aim)),
+        (update.shapes, np.diag(moves.aim)),
         family="shapes",
         constraint="definite",
         norms=norms,

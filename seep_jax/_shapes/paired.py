@@ -14,9 +14,8 @@ from .._correlation.readings import Sensors
 from .._correlation.sensors import SPLIT
 from .._errors import SeepError
 from .._model.pencil import Pencil
-from .._model.tolerances import EPS
+from .._model.tolerances import ACCURACY, EPS
 from .._modes.eigenspaces import Eigenspace
-from .._modes.rigid import proportional
 from .._modes.spectrum import Spectrum
 from .._spelling import option
 from .basis import Motions, mass_orthonormal
@@ -50,9 +49,8 @@ class Paired:
         groups = []
         for label in np.unique(own):
             entries, parts = np.flatnonzero(own == label), np.flatnonzero(labels == label)
-            shapes = _real_span(pencil, np.hstack([near[part].basis for part in parts]))
-            if not proportional(pencil, shapes, abs(values[parts[0]])).all():
-                raise _not_classical(numbers[entries[0]])
+            basis = np.hstack([near[part].basis for part in parts])
+            shapes = _real_span(pencil, basis, numbers[entries[0]])
             groups.append((entries, mass_orthonormal(pencil, shapes)))
         return cls(pencil, spaces, groups)
 
@@ -99,7 +97,7 @@ def _require_vibration(number: int, value: complex) -> None:
         )
 
 
-def _not_classical(number: int) -> SeepError:
+def not_classical(number: int) -> SeepError:
     return SeepError(
         f"The damping is not classical: it makes the shape of mode {number} complex, and only real "
         "shapes can be matched. Leave D out, and give the measured damping with the aims, or build "
@@ -107,12 +105,14 @@ def _not_classical(number: int) -> SeepError:
     )
 
 
-def _real_span(pencil: Pencil, X: np.ndarray) -> Motions:
-    """As many real shapes as X has columns, which span the same motions if real ones can."""
+def _real_span(pencil: Pencil, X: np.ndarray, number: int) -> Motions:
+    """Real shapes that span the same motions as X, to the accuracy of a mode."""
     if not X.imag.any():
         return X.real
     parts = np.hstack([X.real, X.imag])
-    directions = la.svd(pencil.weights * parts, full_matrices=False)[2]
+    _, sizes, directions = la.svd(pencil.weights * parts, full_matrices=False)
+    if (sizes[X.shape[1] :] > ACCURACY * sizes[0]).any():
+        raise not_classical(number)
     return parts @ directions[: X.shape[1]].T
 
 

@@ -24,7 +24,7 @@ def softened(K, first, last, share=0.4):
 def lowest(M, K, numbers):
     """The eigenvalues and the shapes of unit modal mass, also for a singular M or K."""
     M, K = dense(M), dense(K)
-    shift = 1e-3 * np.trace(K) / np.trace(M)
+    shift = 1e-3 * np.median(K.diagonal()) / M.max()
     inverses, X = (A[..., ::-1][..., np.array(numbers) - 1] for A in la.eigh(M, K + shift * M))
     return 1j * np.sqrt(abs(1 / inverses - shift)), X / np.sqrt(inverses)
 
@@ -90,12 +90,33 @@ def test_damping_need_be_classical_only_for_the_paired_modes():
     assert_only_the_aims_moved((M, D, K), matched(D=D, aim=AIM * np.exp(0.02j)))
 
 
+def test_rayleigh_damping_from_a_file_with_nine_digits_is_classical():
+    D = np.vectorize(lambda entry: float(f"{entry:.8e}"))(0.05 * M + 1e-3 * K)
+    assert_only_the_aims_moved((M, D, K), matched(D=D, aim=AIM * np.exp(0.02j)))
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e15])
+def test_a_support_by_a_stiff_spring(penalty):
+    model = M, None, K + np.diag(penalty * np.eye(30)[-1])
+    aim, true = lowest(M, softened(model[2], 4, 12), NUMBERS)
+    result = sj.match_shapes(*model, NUMBERS, aim, true[SENSORS], SENSORS)
+    dM, _, dK = result.dense()
+    np.testing.assert_allclose(sj.modes(M + dM, None, model[2] + dK, 4).eigenvalues[[0, 1, 3]], aim)
+
+
 @pytest.mark.parametrize("share", [0.003, 0.03])
 def test_noise_is_estimated_and_not_fitted(share):
     result = matched(noisy(OLD[::2], share), np.arange(0, 30, 2))
     assert result.shape_error == pytest.approx(share, rel=0.3)
     assert mismatch(result.shapes, OLD).max() < share**2
     assert any("noise" in note for note in result.notes)
+
+
+def test_an_added_mass_is_not_taken_for_noise():
+    aim, true = lowest(M + np.diag(8 * np.eye(30)[19]), K, NUMBERS)
+    result = matched(noisy(true[SENSORS], 0.003), aim=aim)
+    assert result.shape_error < 0.006
+    assert (mismatch(result.shapes, true) < mismatch(OLD, true) / 5).all()
 
 
 def test_noise_is_not_taken_for_the_dents_that_point_loads_make():
