@@ -90,7 +90,7 @@ def placement_equations(
     layout: Layout, Lc: Dense, reach: Dense, aim: Dense, xp: Namespace
 ) -> Dense:
     """[Λcᵀ − μI, −b] for the first eigenvalue μ of each block, with rows of about unit size."""
-    values = layout.eigenvalues(aim, xp)[np.array(layout.starts)]
+    values = layout.eigenvalues(aim)[np.array(layout.starts)]
     both = xp.hstack([Lc.T, -reach]).astype(values.dtype)
     equations = both - values[:, None, None] * np.eye(*both.shape, dtype=values.dtype)[None]
     return equations / (abs(both).max() + abs(values).max()).astype(values.dtype)

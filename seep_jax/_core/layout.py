@@ -14,6 +14,10 @@ from .structure import Structure
 
 Restriction = Literal["none", "undamped", "keep_mass"]
 
+# The largest p of coupled modes in each family. Past these, compiling and minimising take longer
+# than several smaller updates.
+MAX_COUPLED = {"block": 128, "full": 48}
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -67,9 +71,22 @@ class Layout:
             S[start : start + block.size, start : start + block.size] = block.S
         return S
 
-    def eigenvalues(self, aim: Dense, xp: Namespace) -> Dense:
+    def eigenvalues(self, aim: Dense) -> Dense:
         """The p eigenvalues of Λa."""
-        return xp.stack([z for block in self.blocks for z in block.eigenvalues(aim)])
+        source, real, imag = self._sources
+        return aim.real[source] * real + 1j * (aim.imag[source] * imag)
+
+    @cached_property
+    def _sources(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each eigenvalue, the aim that it comes from, and −1, 0 or 1 for each part of that.
+
+        The blocks are tried on aims that tell their own index, so that hundreds of them can be
+        traced as one operation.
+        """
+        probe = (1 + 1j) * np.arange(1, len(self.listed) + 1)
+        values = np.array([z for block in self.blocks for z in block.eigenvalues(probe)])
+        source = np.maximum(abs(values.real), abs(values.imag)).astype(np.int32) - 1
+        return source, np.sign(values.real).astype(np.int8), np.sign(values.imag).astype(np.int8)
 
     @cached_property
     def listed(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from .._errors import SeepError
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+Tree = TypeVar("Tree")
 
 
 def require_dtype(*dtypes: DTypeLike) -> None:
@@ -42,6 +43,13 @@ def full_precision(function: Callable[Arguments, Returned]) -> Callable[Argument
             return function(*args, **kwargs)
 
     return wrapped
+
+
+def in_precision(arrays: Tree, dtype: DTypeLike) -> Tree:
+    """A pytree with its real and its complex arrays cast to the precision of this type."""
+    real = np.finfo(dtype).dtype
+    types = {"f": real, "c": np.result_type(real, np.complex64)}
+    return jax.tree.map(lambda leaf: leaf.astype(types.get(leaf.dtype.kind, leaf.dtype)), arrays)
 
 
 def growth_limit(dtype: DTypeLike) -> float:

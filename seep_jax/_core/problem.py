@@ -1,7 +1,8 @@
 """A prepared problem: the moved pair, reduced to p×p matrices."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from .._errors import SeepError
 from .family import Chart, generators
 from .feedback import Feedback
 from .layout import Layout
-from .precision import require_dtype
+from .precision import in_precision, require_dtype
 
 
 class Cone(NamedTuple):
@@ -27,56 +28,55 @@ class Cone(NamedTuple):
     F: Inexact[Array, "2 p p"]
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Reduced:
+class BaseReduced(ABC):
     """The part of a problem whose size does not depend on n. Kernels take this alone.
+
+    It is a `Reduced`, which holds for any shapes, or a `RealModes`.
 
     Attributes:
         dtype: the real precision. It is static so that a cast by `jit` cannot go unnoticed.
-        Lc, A: Λc and X⋆MX.
-        R: upper triangular, with [U V] = L R. Its left half is Ru and its right half Rv. For the
-            general structure it is that of [B U V].
+        R: upper triangular, such that LR are the forces through which the update acts.
         metric: the triangular factor that takes the place of R in the objective.
         energy: whether that is the energy metric. It is an array, so both share compiled code.
         scale: γ, a typical |λ| of the moved modes.
-        definite: positive definite iff M + ΔM and K + ΔK are. Its eigenvalues are the margins.
-        psd: positive semidefinite iff ΔM and ΔK are, to rounding.
         status: not OK if `track` failed; every result inherits it.
-        chart: another family than the layout's own. The general structure has a `Feedback`.
     """
 
     layout: Layout = field(metadata={"static": True})
     dtype: str = field(metadata={"static": True})
     change: Complex[Array, " m"]
     aim: Complex[Array, " m"]
-    Lc: Inexact[Array, "p p"]
-    A: Inexact[Array, "p p"]
     R: Inexact[Array, "r r"]
     metric: Inexact[Array, "r r"]
     energy: Bool[Array, ""]
     scale: Float[Array, ""]
-    definite: Cone
-    psd: Cone
     status: Int[Array, ""]
-    chart: Chart | Feedback | None = None
+
+    if TYPE_CHECKING:  # It is a field of one subclass, and a property of the other.
+
+        @property
+        def Lc(self) -> Inexact[Array, "p p"]: ...
 
     @property
-    def num_params(self) -> int:
-        return (self.chart or generators(self.layout)).num_params
+    @abstractmethod
+    def num_params(self) -> int: ...
 
     @property
+    @abstractmethod
     def origin(self) -> Any:
         """The parameters of P = I, or a chart's own start."""
-        start = self.chart.start if self.chart else np.zeros(self.num_params)
-        return start.astype(self.dtype)
+
+    @abstractmethod
+    def coupled(self) -> "Reduced":
+        """The same problem in the form that holds for any shapes."""
 
     def check_precision(self) -> None:
         """Refuse if JAX has rounded the data to single precision, or is about to."""
         require_dtype(self.dtype)
-        if np.finfo(self.Lc.dtype).dtype != self.dtype:
+        if np.finfo(self.R.dtype).dtype != self.dtype:
             raise SeepError(
-                f"This {self.dtype} problem was rounded to {self.Lc.dtype} while JAX's 64-bit "
+                f"This {self.dtype} problem was rounded to {self.R.dtype} while JAX's 64-bit "
                 "mode was off. Call jax.config.update('jax_enable_x64', True) before using it."
             )
 
@@ -93,6 +93,40 @@ class Reduced:
             return self.aim
         array = _with_last_axis("aim", aim, ndim, self.aim.shape[-1], "one per entry of `change`")
         return array.astype(np.result_type(self.dtype, np.complex64))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Reduced(BaseReduced):
+    """A reduced problem whose modes may be coupled, in p×p matrices.
+
+    Its forces are [U V] = LR, so the left half of R is Ru and the right half Rv. Those of the
+    general structure are [B U V].
+
+    Attributes:
+        Lc, A: Λc and X⋆MX.
+        definite: positive definite iff M + ΔM and K + ΔK are. Its eigenvalues are the margins.
+        psd: positive semidefinite iff ΔM and ΔK are, to rounding.
+        chart: another family than the layout's own. The general structure has a `Feedback`.
+    """
+
+    Lc: Inexact[Array, "p p"]
+    A: Inexact[Array, "p p"]
+    definite: Cone
+    psd: Cone
+    chart: Chart | Feedback | None = None
+
+    @property
+    def num_params(self) -> int:
+        return (self.chart or generators(self.layout)).num_params
+
+    @property
+    def origin(self) -> Any:
+        start = self.chart.start if self.chart else np.zeros(self.num_params)
+        return start.astype(self.dtype)
+
+    def coupled(self) -> "Reduced":
+        return self
 
 
 def _with_last_axis(name: str, value: Any, ndim: int, length: int, meaning: str) -> Any:
@@ -122,7 +156,7 @@ class Problem:
         [(-0.075+0.998j)]
     """
 
-    _reduced: Reduced
+    _reduced: BaseReduced
     X: Inexact[Array, "n p"]
     L: Inexact[Array, "n r"]
     _eigenvalues: Complex[Array, " p"]
@@ -170,10 +204,8 @@ class Problem:
         """The same problem in single or double precision. Complex data stay complex."""
         if np.dtype(dtype).name not in ("float32", "float64", "complex64", "complex128"):
             raise SeepError(f"Cannot compute in {np.dtype(dtype)}. Use float32 or float64.")
-        real = np.finfo(dtype).dtype
-        types = {"f": real, "c": np.result_type(real, np.complex64)}
-        cast = jax.tree.map(lambda leaf: leaf.astype(types.get(leaf.dtype.kind, leaf.dtype)), self)
-        return replace(cast, _reduced=replace(cast._reduced, dtype=real.name))
+        cast = in_precision(self, dtype)
+        return replace(cast, _reduced=replace(cast._reduced, dtype=np.finfo(dtype).dtype.name))
 
     def __repr__(self) -> str:
         size = self._reduced.layout.size

@@ -64,7 +64,7 @@ def reduce(
     status = xp.asarray(Status.OK, np.int32)
     dtype = np.finfo(A.dtype).dtype.name
     energy, scale = xp.asarray(False), xp.asarray(scale)
-    return Reduced(layout, dtype, change, aim, Lc, A, R, R, energy, scale, kept, added, status)
+    return Reduced(layout, dtype, change, aim, R, R, energy, scale, status, Lc, A, kept, added)
 
 
 def _linalg(xp: Namespace) -> Namespace:

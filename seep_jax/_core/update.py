@@ -13,7 +13,8 @@ from .family import cayley
 from .feedback import Feedback
 from .lowrank import MAX_DENSE_SIZE, expand
 from .precision import full_precision, growth_limit
-from .problem import Cone, Problem, Reduced
+from .problem import BaseReduced, Cone, Problem, Reduced
+from .real_modes import RealModes, overlaps, squares
 from .status import Status
 from .structure import Structure, structure_named
 
@@ -128,13 +129,16 @@ def with_basis(small: Update, problem: Problem) -> Update:
 @jax.jit
 @full_precision
 def reduced_update(
-    reduced: Reduced,
+    reduced: BaseReduced,
     params: Float[Array, " params"],
     aim: Complex[Array, " m"],
     spaces: Array | None = None,
 ) -> Update:
     """`update` without L and X, which are empty. A general one may be given its `spaces`."""
     finite = jnp.isfinite(params).all()
+    if isinstance(reduced, RealModes):
+        return _modal_update(reduced, params, aim, finite)
+    reduced = reduced.coupled()
     if isinstance(reduced.chart, Feedback):
         return _finished(
             reduced, *reduced.chart.place(reduced.Lc, params, aim, spaces), aim, finite
@@ -167,20 +171,65 @@ def _finished(
     La = layout.aimed_matrix(aim, reduced.Lc, jnp)
     C = coefficients(layout.structure, reduced.R, Z)
     pole, singular = growth(reduced, P, Z)
-    status = first_failure(
-        (reduced.status == Status.OK, reduced.status),
-        (finite & jnp.isfinite(aim).all(), Status.NOT_FINITE),
-        (admissible(reduced, aim), Status.FORBIDDEN_AIM),
-        (pole < growth_limit(reduced.dtype), Status.POLE),
-        (singular < growth_limit(reduced.dtype), Status.SINGULAR),
-    )
+    limit = growth_limit(reduced.dtype)
+    status = _status(reduced, aim, finite, pole < limit, singular < limit)
     margins = jnp.ones(2, reduced.dtype)
     if any(layout.definite):
         tests = cone_matrices(layout.structure, reduced.definite, Z)
         margins = jnp.minimum(linalg.eigvalsh(tests)[:, 0], 1)
     mixing = P @ layout.aimed_eigenvectors(aim, reduced.Lc, jnp)[:, layout.listed]
+    return _masked(reduced, status, frobenius(C), margins, Z=Z, P=P, La=La, mixing=mixing, C=C)
+
+
+def _modal_update(
+    reduced: RealModes,
+    params: Float[Array, " params"],
+    aim: Complex[Array, " m"],
+    finite: Bool[Array, ""],
+) -> Update:
+    new = reduced.stretches(params) * reduced.aimed(aim)
+    changes = new - reduced.old
+    regular, bounded = reduced.off_poles(params).all(), reduced.bounded(new[0]).all()
+    return _masked(
+        reduced,
+        _status(reduced, aim, finite, regular, bounded),
+        root(squares(overlaps(reduced.R), changes)),
+        reduced.margins(new),
+        **reduced.matrices(params, aim, changes),
+    )
+
+
+def _status(
+    reduced: BaseReduced,
+    aim: Complex[Array, " m"],
+    finite: Bool[Array, ""] | bool,
+    off_poles: Bool[Array, ""],
+    bounded: Bool[Array, ""],
+) -> Int[Array, ""]:
+    return first_failure(
+        (reduced.status == Status.OK, reduced.status),
+        (finite & jnp.isfinite(aim).all(), Status.NOT_FINITE),
+        (admissible(reduced, aim), Status.FORBIDDEN_AIM),
+        (off_poles, Status.POLE),
+        (bounded, Status.SINGULAR),
+    )
+
+
+def _masked(
+    reduced: BaseReduced,
+    status: Array,
+    norms: Array,
+    margins: Array,
+    Z: Array,
+    P: Array,
+    La: Array,
+    mixing: Array,
+    C: Array,
+) -> Update:
+    """The update with an empty L and X, and with NaN where the status is not OK."""
+    layout = reduced.layout
     norms, margins, Z, C = (
-        jnp.where(status == Status.OK, value, jnp.nan) for value in (frobenius(C), margins, Z, C)
+        jnp.where(status == Status.OK, value, jnp.nan) for value in (norms, margins, Z, C)
     )
     L, X = jnp.zeros((0, len(reduced.R)), Z.dtype), jnp.zeros((0, layout.size), Z.dtype)
     return Update(layout.structure.name, status, norms, margins, Z, P, La, mixing, C, L, X)
@@ -242,10 +291,10 @@ def cone_matrices(
     return cone.base + signs * (cone.F @ Z @ cone.F.conj().mT)
 
 
-def admissible(reduced: Reduced, aim: Complex[Array, " m"]) -> Bool[Array, ""]:
+def admissible(reduced: BaseReduced, aim: Complex[Array, " m"]) -> Bool[Array, ""]:
     """Whether each aim is an eigenvalue of the Λa that the aims give."""
     layout = reduced.layout
-    realised = layout.eigenvalues(aim, jnp)[layout.listed]
+    realised = layout.eigenvalues(aim)[layout.listed]
     return (abs(realised - aim) <= abs(aim) / growth_limit(reduced.dtype)).all()
 
 

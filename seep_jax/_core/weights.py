@@ -10,11 +10,11 @@ from .._spelling import option
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike, Float
 
-    from .problem import Reduced
+    from .problem import BaseReduced
 
 
 def as_weights(
-    weights: "str | ArrayLike | np.typing.ArrayLike", reduced: "Reduced"
+    weights: "str | ArrayLike | np.typing.ArrayLike", reduced: "BaseReduced"
 ) -> 'Float[Array, "3"]':
     import jax.numpy as jnp
 

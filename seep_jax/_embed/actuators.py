@@ -89,7 +89,7 @@ def require_reach(
 
 def require_room(layout: Layout, aim: np.ndarray, forces: int) -> None:
     """Refuse an aim that would have fewer eigenvectors than copies."""
-    values = layout.eigenvalues(aim, np)
+    values = layout.eigenvalues(aim)
     for z in aim:
         copies = sum(is_close(z, other) for other in values)
         if copies > forces:

@@ -39,7 +39,7 @@ def assemble(
     sizes = tuple(len(group.Lc) for group in groups)
     blocks = tuple(block for group in groups for block in group.blocks)
     layout = Layout(blocks, sizes if family == "block" else (sum(sizes),))
-    aimed = layout.eigenvalues(aim, np)
+    aimed = layout.eigenvalues(aim)
     stays_undamped = pencil.undamped and all(block.one_shape for block in blocks)
     if keep_mass:
         layout = replace(layout, restriction="keep_mass")

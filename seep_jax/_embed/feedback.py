@@ -40,7 +40,7 @@ def assemble_feedback(
     blocks = pooled_blocks(pairs, aim)
     p = sum(block.size for block in blocks)
     layout, scale = Layout(blocks, (p,)), typical_size(change, aim, np)
-    aim = layout.eigenvalues(aim, np)[layout.listed]
+    aim = layout.eigenvalues(aim)[layout.listed]
     X = np.hstack([pair.left for pair in pairs]).astype(layout.S.dtype)
     Lc = la.block_diag(*(pair.Lc for pair in pairs)).astype(X.dtype)
     MX, DX = exact_products(pencil.transposed(), X, Lc)
@@ -70,7 +70,7 @@ def assemble_feedback(
     chart = Feedback(layout, whole, reach, _coordinates(layout, Lc, reach, aim, np.array(old)))
     forces, groups = np.hstack([B, U, V]), (B.shape[1], p, p)
     problem = problem_of(layout, change, aim, X, Lc, A, forces, groups, energy)
-    return replace(problem, _reduced=replace(problem._reduced, chart=chart))
+    return replace(problem, _reduced=replace(problem._reduced.coupled(), chart=chart))
 
 
 def _eigenvector(block: np.ndarray, value: complex) -> np.ndarray:

@@ -19,6 +19,7 @@ from .._core.blocks import Block
 from .._core.layout import Layout
 from .._core.precision import full_precision, growth_limit
 from .._core.problem import Problem, Reduced
+from .._core.real_modes import coupled
 from .._core.status import Status
 from .._errors import SeepError
 from .._types import Namespace
@@ -119,9 +120,9 @@ def corollary_family(problem: Problem, X: ArrayLike | None = None) -> Problem:
         >>> problem.num_params
         1
     """
-    reduced = problem._reduced
-    layout = reduced.layout
-    _require_covered(layout)
+    _require_covered(problem._reduced.layout)
+    problem = coupled(problem)
+    reduced, layout = problem._reduced.coupled(), problem._reduced.layout
     xp: Namespace = jnp if is_traced(problem, X) else np
     if xp is jnp:
         reduced.check_precision()
@@ -165,7 +166,7 @@ def corollary_matrices(
         [[-0.8, 9.5], [-9.5, -0.8]]
     """
     reduced = problem._reduced
-    chart = reduced.chart
+    chart = reduced.chart if isinstance(reduced, Reduced) else None
     if not isinstance(chart, CorollaryChart):
         raise SeepError(
             "This problem has other parameters. Pass it through corollary_family first."

@@ -27,7 +27,7 @@ def tiling(layout: Layout, count: int, cpu: bool, largest: int = 0) -> Tiling:
     p, count = layout.size, max(count, 1)
     entries = max(p * p, largest, 16)
     if not cpu:  # One wide tile gives coalesced access, and libraries want whole matrices.
-        chunk = ceiling(count, ceiling(count, max(_ACCELERATOR_ENTRIES // entries, 1)))
+        chunk = equal_parts(count, _ACCELERATOR_ENTRIES // entries)
         return Tiling(chunk if p <= MAX_WRITTEN_OUT_SIZE else 1, chunk)
     widths = _REAL_LANES if layout.real else _COMPLEX_LANES
     lanes = next((width for size, width in widths.items() if p <= size), 1)
@@ -40,6 +40,11 @@ def tiling(layout: Layout, count: int, cpu: bool, largest: int = 0) -> Tiling:
 def ceiling(count: int, size: int) -> int:
     """How many parts of this size hold `count`."""
     return -(-count // size)
+
+
+def equal_parts(count: int, largest: int) -> int:
+    """The size of the fewest equal parts that hold `count`, none of them above `largest`."""
+    return ceiling(count, ceiling(count, max(largest, 1)))
 
 
 def power_of_two(limit: int) -> int:
