@@ -13,6 +13,7 @@ import pytest
 import seep_jax as sj
 from seep_jax._core import linalg
 from seep_jax._sweep import kernel
+from seep_jax._sweep.sweep import kernel_for
 from tests.sweep_cases import damped, general, random_params, structured
 
 PROBLEMS = {
@@ -98,7 +99,7 @@ def test_a_gpu_gets_a_short_fusable_program_at_full_precision(
 
 def test_a_gpu_computes_no_more_than_twice_the_rows_that_it_is_given():
     problem = damped()[1]
-    common = kernel.Common(problem._reduced, {"aim": problem.aim})
+    common = kernel_for(problem, {"aim": problem.aim})
     sizes = [kernel.slab_size(common, count, cpu=False) for count in (0, 10, 1024, 10**6, 10**9)]
     assert sizes == [1, 16, 1024, 2**20, 2**20]
     text = lowered(lambda factor: sweep(problem, factor, count=10), 1.0)

@@ -13,21 +13,20 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Int
 from .._core.batch.sharding import map_batch, require_mesh
 from .._core.batch.slabs import in_order, is_traced, on_cpu
 from .._core.batch.tiling import ceiling
+from .._core.layout import Layout
 from .._core.precision import full_precision
-from .._core.problem import Cone, Problem, Reduced
+from .._core.problem import Problem
 from .._core.weights import as_weights
 from .._errors import SeepError, require_choice
 from .._minimize.options import Constraint
 from .._progress import progress_line
 from .._sweep.candidates import Grid, Samples, Source, as_source
-from .._sweep.kernel import Common, evaluate, slab_size
-from .._sweep.sweep import sweep
+from .._sweep.kernel import Kernel, evaluate, slab_size
+from .._sweep.sweep import kernel_for, sweep
 
 # A slab ranks a power of two of its candidates, and at least this many, so that most values of
 # `keep` share one compiled program.
 LEAST_RANKED = 16
-# An update counts as semidefinite if it is negative by no more than so many roundings.
-ROUNDINGS = 64
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Shortlist:
 class _Task(NamedTuple):
     """What the slabs share. None of them need report a value above `threshold`."""
 
-    common: Common
+    kernel: Kernel
     source: Source
     weights: Float[Array, "3"]
     threshold: Float[ArrayLike, ""]
@@ -103,11 +102,13 @@ def shortlist(
     if not isinstance(keep, int | np.integer) or keep < 1:
         raise SeepError(f"keep is {keep!r}. Give a whole number, at least 1.")
     source, arguments, count = as_source(candidates, reduced)
-    common = Common(replace(_with_constraint(reduced, constraint), R=reduced.metric), arguments)
-    task = _Task(common, source, as_weights(weights, reduced), np.array(np.inf, reduced.dtype))
+    _require_applicable(reduced.layout, constraint)
+    in_metric = replace(problem, _reduced=replace(reduced, R=reduced.metric))
+    kernel = kernel_for(in_metric, arguments, constraint)
+    task = _Task(kernel, source, as_weights(weights, reduced), np.array(np.inf, reduced.dtype))
     devices = 1 if mesh is None else mesh.size
-    size = slab_size(common, ceiling(count, devices), on_cpu(task, mesh))
-    kernel = _slab_kernel(size, min(size, max(1 << (int(keep) - 1).bit_length(), LEAST_RANKED)))
+    size = slab_size(kernel, ceiling(count, devices), on_cpu(task, mesh))
+    best_of = _best_of_slab(size, min(size, max(1 << (int(keep) - 1).bit_length(), LEAST_RANKED)))
     task = jax.device_put(task) if mesh is None else jax.device_get(task)
     best: dict[str, np.ndarray] = {}
 
@@ -115,7 +116,7 @@ def shortlist(
         starts = [first + device * size for device in range(devices)]
         cursors = jax.tree.map(lambda *a: np.stack(a), *(source.cursor(s, size) for s in starts))
         lengths = np.array([min(max(count - start, 0), size) for start in starts], np.int32)
-        found, feasible = jax.device_get(map_batch(kernel, task, (cursors, lengths), mesh))
+        found, feasible = jax.device_get(map_batch(best_of, task, (cursors, lengths), mesh))
         found["index"] = np.array(starts, np.int64)[:, None] + found["index"]
         listed = np.isfinite(found["value"])
         return {name: array[listed] for name, array in found.items()}, int(feasible.sum())
@@ -138,14 +139,10 @@ def shortlist(
     return Shortlist(**best, feasible=feasible, count=count)
 
 
-def _with_constraint(reduced: Reduced, constraint: Constraint) -> Reduced:
-    """The problem in which `definite` stands for the constraint."""
+def _require_applicable(layout: Layout, constraint: Constraint) -> None:
     require_choice("constraint", constraint, ("definite", "psd", None))
-    layout = reduced.layout
-    if constraint == "definite":
-        return reduced
-    if constraint is None:
-        return replace(reduced, layout=replace(layout, definite=(False, False)))
+    if constraint != "psd":
+        return
     if layout.structure.general:
         raise SeepError(
             "structure='general' keeps no symmetry, so `constraint` does not apply. Leave it out."
@@ -155,20 +152,17 @@ def _with_constraint(reduced: Reduced, constraint: Constraint) -> Reduced:
             f"constraint='psd' needs a Hermitian ΔM and ΔK, which this {layout.structure.name} "
             "model does not get. Use constraint=None."
         )
-    rounding = ROUNDINGS * np.finfo(reduced.dtype).eps * np.eye(layout.size, dtype=reduced.dtype)
-    cone = Cone(reduced.psd.base + rounding, reduced.psd.F)
-    return replace(reduced, layout=replace(layout, definite=(True, True)), definite=cone)
 
 
 @functools.cache
-def _slab_kernel(size: int, keep: int) -> Any:
+def _best_of_slab(size: int, keep: int) -> Any:
     """A function that makes and sweeps one slab, given with a leading axis of 1, and ranks it."""
 
     @full_precision
     def best_of_slab(task: _Task, batch: Any) -> Any:
         cursor, length = jax.tree.map(lambda array: array[0], batch)
         rows = task.source.rows(cursor, size)
-        swept = evaluate(task.common, rows, length)
+        swept = evaluate(task.kernel, rows, length)
         value = jnp.sqrt(sum((task.weights[i] * swept.norms[:, i]) ** 2 for i in range(3)))
         feasible = swept.definite & (jnp.arange(size, dtype=np.int32) < length)
         value = jnp.where(feasible & (value <= task.threshold), value, np.inf)

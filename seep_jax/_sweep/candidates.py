@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from .._core.problem import Reduced
+from .._core.problem import BaseReduced
 from .._errors import SeepError
 from .kernel import Arguments
 
@@ -132,7 +132,7 @@ def _in_box(key: Array, corners: Array) -> Array:
 Source = GridSource | SampleSource
 
 
-def as_source(candidates: Grid | Samples, reduced: Reduced) -> tuple[Source, Arguments, int]:
+def as_source(candidates: Grid | Samples, reduced: BaseReduced) -> tuple[Source, Arguments, int]:
     """Check the candidates. Returns their source, the arguments that they share and their count."""
     if not isinstance(candidates, Grid | Samples):
         raise SeepError(

@@ -17,7 +17,7 @@ from jaxtyping import Array, Inexact
 from .._core import linalg
 from .._core.batch.lanes import product, shared, square_norm
 from .._core.batch.primitive import Stack
-from .._core.precision import full_precision, require_dtype
+from .._core.precision import full_precision, in_precision, require_dtype
 from .._core.problem import Problem, Reduced
 from .._errors import SeepError
 from .._types import Dense, MatrixLike, Namespace
@@ -58,39 +58,58 @@ class Pairs(NamedTuple):
         return [self.aimed] if self.kept is None else [self.aimed, self.kept]
 
 
-@full_precision
-def reduce_pairs(problem: Problem, model: object, kept: object) -> Pairs:
-    """The one pass over the n-sized data. It runs in NumPy unless they are being traced."""
+class Products(NamedTuple):
+    """What the one pass over the n-sized data gives.
+
+    Attributes:
+        xp: NumPy, unless the data are being traced.
+        moved: MX, DX and KX of the moved pair.
+        Q, basis: the factors of L = Q · basis, where Q has orthonormal columns.
+    """
+
+    xp: Namespace
+    moved: Inexact[Array, "3 n p"]
+    kept: Terms | None
+    Q: Inexact[Array, "n q"]
+    basis: Inexact[Array, "q r"]
+
+
+def products_with(problem: Problem, model: object, kept: object) -> Products:
+    """Check the user's model and kept pair, and multiply the model with both pairs."""
     n = len(problem.X)
     model = _checked_model(model, n)
     kept = None if kept is None else _checked_pair(kept, n)
     leaves = jax.tree.leaves((problem.X, problem.L, model, kept))
     xp = jnp if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) else np
     require_dtype(problem.X.dtype)
-    L, X = xp.asarray(problem.L), xp.asarray(problem.X)
-    structure = problem._reduced.layout.structure
-    starred, (Q, basis) = structure.star(L), _qr(L, xp)
+    L, structure = xp.asarray(problem.L), problem._reduced.layout.structure
+    Q, basis = thin_qr(L, xp)
+    moved = _products(model, xp.asarray(problem.X), xp, transposed=structure.general)
+    if kept is None:
+        return Products(xp, moved, None, Q, basis)
+    X, Lam = map(xp.asarray, kept)
+    Lam = xp.diag(Lam) if Lam.ndim == 1 else Lam
+    powers = xp.stack([Lam @ Lam, Lam, xp.eye(len(Lam), dtype=Lam.dtype)])
+    terms, seen = _products(model, X, xp) @ powers, structure.star(L) @ X @ powers
+    if not xp.iscomplexobj(L):  # A real update acts on the real and imaginary parts apart.
+        terms, seen = (_as_real(array, xp) for array in (terms, seen))
+    along, rest = _split(Q, terms)
+    # Only the norms of these three and of their sum count, so each is one long vector.
+    R = thin_qr(rest.reshape(3, -1).T, xp)[1]
+    across = R.T[:, :, None] * xp.eye(1, seen.shape[-1], dtype=R.dtype)
+    return Products(xp, moved, Terms(along, across, seen), Q, basis)
 
-    along, rest = _split(Q, _products(model, X, xp, transposed=structure.general))
+
+@full_precision
+def reduce_pairs(problem: Problem, model: object, kept: object) -> Pairs:
+    """The terms of both residuals, for coupled modes."""
+    xp, moved, kept_terms, Q, basis = products_with(problem, model, kept)
+    along, rest = _split(Q, moved)
     # P and Λa multiply these from the right, so the stand-in must keep every column apart.
-    R = _qr(xp.hstack(list(rest)), xp)[1]
-    aimed = Terms(along, xp.stack(xp.split(R, 3, 1)), xp.stack([starred @ X] * 3))
-    pairs = Pairs(aimed, None, basis)
-    if kept is not None:
-        X, Lam = map(xp.asarray, kept)
-        Lam = xp.diag(Lam) if Lam.ndim == 1 else Lam
-        powers = xp.stack([Lam @ Lam, Lam, xp.eye(len(Lam), dtype=Lam.dtype)])
-        terms, seen = _products(model, X, xp) @ powers, starred @ X @ powers
-        if not xp.iscomplexobj(L):  # A real update acts on the real and imaginary parts apart.
-            terms, seen = (_as_real(array, xp) for array in (terms, seen))
-        along, rest = _split(Q, terms)
-        # Only the norms of these three and of their sum count, so each is one long vector.
-        R = _qr(rest.reshape(3, -1).T, xp)[1]
-        across = R.T[:, :, None] * xp.eye(1, seen.shape[-1], dtype=R.dtype)
-        pairs = pairs._replace(kept=Terms(along, across, seen))
-    real = np.dtype(problem._reduced.dtype)
-    types = {"f": real, "c": np.result_type(real, np.complex64)}
-    return jax.tree.map(lambda array: array.astype(types[array.dtype.kind]), pairs)
+    R = thin_qr(xp.hstack(list(rest)), xp)[1]
+    seen = problem._reduced.layout.structure.star(xp.asarray(problem.L)) @ xp.asarray(problem.X)
+    aimed = Terms(along, xp.stack(xp.split(R, 3, 1)), xp.stack([seen] * 3))
+    return in_precision(Pairs(aimed, kept_terms, basis), problem._reduced.dtype)
 
 
 def lane_residuals(reduced: Reduced, pairs: Pairs) -> list[Callable[..., Squares]]:
@@ -137,10 +156,11 @@ def _products(model: Matrices, X: Dense, xp: Namespace, transposed: bool = False
     return xp.stack([xp.zeros_like(X) if A is None else times(A) for A in model])
 
 
-def _qr(A: Dense, xp: Namespace) -> tuple[Dense, Dense]:
+def thin_qr(A: Dense, xp: Namespace) -> tuple[Dense, Dense]:
     """A = QR with orthonormal columns in Q, and no more rows than columns in R."""
-    if len(A) <= A.shape[1]:
-        return xp.eye(len(A), dtype=A.dtype), A
+    rows, columns = A.shape[-2:]
+    if rows <= columns:
+        return xp.eye(rows, dtype=A.dtype), A
     return (np.linalg if xp is np else linalg).qr(A)
 
 

@@ -12,19 +12,13 @@ from .._core.batch.sharding import map_batch, mesh_of, require_mesh
 from .._core.batch.slabs import device_of, in_order, is_traced, threads
 from .._core.batch.tiling import ceiling
 from .._core.precision import full_precision
-from .._core.problem import Problem, Reduced
+from .._core.problem import BaseReduced, Problem
+from .._core.real_modes import RealModes
 from .._errors import SeepError
 from .._types import Namespace
-from .kernel import (
-    Arguments,
-    Common,
-    Sweep,
-    chunking,
-    evaluate,
-    padded,
-    row_count,
-    slab_size,
-)
+from .coupled import coupled_kernel
+from .kernel import Arguments, Kernel, Sweep, evaluate, padded, row_count, slab_size
+from .real_modes import modal_kernel, modal_pairs
 from .residuals import Matrices, reduce_pairs
 
 __all__ = ["Sweep", "sweep"]
@@ -73,19 +67,31 @@ def sweep(
     if kept is not None and model is None:
         raise SeepError("The residual of `kept` needs the matrices. Pass model=(M, D, K) too.")
     arguments, rows = _sorted_arguments(reduced, params, aim)
-    pairs = None if model is None else reduce_pairs(problem, model, kept)
-    # XLA would factorise a constant in every call. A traced Rv stays whole, to keep its derivative.
-    Rv = reduced.R[:, -reduced.layout.size :]
-    Rk: Any = Rv if isinstance(Rv, jax.core.Tracer) else np.linalg.qr(Rv, "r")
-    common = Common(reduced, arguments, pairs, Rk)
-    if is_traced((common, rows)) or _is_spread((common, rows)):
-        return map_batch(_whole, common, rows, mesh_of(rows) if mesh is None else mesh)
-    device = device_of((common, rows), mesh)
+    kernel = kernel_for(problem, arguments, model=model, kept=kept)
+    if is_traced((kernel, rows)) or _is_spread((kernel, rows)):
+        return map_batch(_whole, kernel, rows, mesh_of(rows) if mesh is None else mesh)
+    device = device_of((kernel, rows), mesh)
     with jax.default_device(device if mesh is None else jax.default_device.value):
-        return _in_slabs(common, rows, mesh, device.platform == "cpu")
+        return _in_slabs(kernel, rows, mesh, device.platform == "cpu")
 
 
-def _sorted_arguments(reduced: Reduced, params: Any, aim: Any) -> tuple[Arguments, Arguments]:
+def kernel_for(
+    problem: Problem,
+    arguments: Arguments,
+    constraint: str | None = "definite",
+    model: Matrices | None = None,
+    kept: tuple[ArrayLike, ArrayLike] | None = None,
+) -> Kernel:
+    """The kernel for candidates that share these arguments. Its `definite` tests the constraint."""
+    reduced = problem._reduced
+    if isinstance(reduced, RealModes):
+        terms = None if model is None else modal_pairs(problem, model, kept)
+        return modal_kernel(reduced, arguments, terms, constraint)
+    pairs = None if model is None else reduce_pairs(problem, model, kept)
+    return coupled_kernel(reduced.coupled(), arguments, pairs, constraint)
+
+
+def _sorted_arguments(reduced: BaseReduced, params: Any, aim: Any) -> tuple[Arguments, Arguments]:
     """The checked arguments that all candidates share, and those with a row for each."""
     params = reduced.origin if params is None else params
     params, aim = (_as_array(name, value) for name, value in (("params", params), ("aim", aim)))
@@ -128,30 +134,30 @@ _whole = jax.jit(evaluate)
 
 
 @jax.jit
-def _slab(common: Common, batch: tuple[Arguments, Bool[Array, " B"]]) -> Sweep:
+def _slab(kernel: Kernel, batch: tuple[Arguments, Bool[Array, " B"]]) -> Sweep:
     rows, wanted = batch
-    return evaluate(common, rows, wanted.sum())
+    return evaluate(kernel, rows, wanted.sum())
 
 
-def _in_slabs(common: Common, rows: Arguments, mesh: Mesh | None, cpu: bool) -> Sweep:
+def _in_slabs(kernel: Kernel, rows: Arguments, mesh: Mesh | None, cpu: bool) -> Sweep:
     """The sweep as calls of one shape, for which the last is filled up."""
     count, devices = row_count(rows), 1 if mesh is None else mesh.size
-    size = devices * slab_size(common, ceiling(count, devices), cpu)
-    chunk = chunking(common, size, cpu).chunk
+    size = devices * slab_size(kernel, ceiling(count, devices), cpu)
+    chunk = kernel.tiling(size, cpu).chunk
     # A short sweep is shared among the threads too, unless that costs more than it saves.
     step = min(max(chunk * ceiling(count, chunk * threads(mesh)), size // 4), size)
     # On a CPU, NumPy sees JAX's arrays without a copy, and cuts and joins them without compiling.
     xp: Namespace = np if cpu else jnp
     rows = {name: np.asarray(array) if xp is np else array for name, array in rows.items()}
     if mesh is not None:  # It may be bound to one device.
-        common = jax.device_get(common)
+        kernel = jax.device_get(kernel)
     elif count > 8 * size:
-        common = jax.device_put(common)
+        kernel = jax.device_put(kernel)
 
     def run(start: int) -> Sweep:
         length = min(step, count - start)
         slab = {name: array[start : start + length] for name, array in rows.items()}
-        result = map_batch(_slab, common, (padded(slab, size, xp), np.arange(size) < length), mesh)
+        result = map_batch(_slab, kernel, (padded(slab, size, xp), np.arange(size) < length), mesh)
         return jax.tree.map(lambda array: xp.asarray(array)[:length], result)
 
     parts = list(in_order(run, range(0, max(count, 1), step), mesh))

@@ -7,7 +7,7 @@ import pytest
 
 import seep_jax as sj
 from seep_jax._core.batch import fusion, lanes
-from seep_jax._sweep import kernel
+from seep_jax._sweep.sweep import kernel_for
 from tests.sweep_cases import damped, random_aims, random_params, structured
 
 COPIES = fusion.MIN_LANES // 8
@@ -22,7 +22,7 @@ def test_the_kernel_and_its_gradient_agree_with_update(make):
     problem = make()
     params, aims = random_params(problem, 8, size=0.2), random_aims(problem, 8)
     params[5] = np.nan
-    run = kernel._lane_kernel(kernel.Common(problem._reduced, {}), fusion.MIN_LANES, cpu=False)
+    run = kernel_for(problem, {}).for_chunks(fusion.MIN_LANES, cpu=False)
 
     def total(params, factors):
         rows = {"params": params, "aim": factors * aims}

@@ -1,0 +1,165 @@
+"""The kernel for real modes, in which the norms of a whole chunk take one product of matrices.
+
+The candidates lie along the last axis, so that every other step works on whole vector registers
+however few the modes are.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Complex, Float
+
+from .._core.batch.tiling import Tiling, equal_parts, power_of_two
+from .._core.precision import full_precision, in_precision
+from .._core.problem import Problem
+from .._core.real_modes import Coefficients, PerMode, RealModes, overlaps
+from .._core.status import Status
+from .._core.update import admissible
+from .kernel import ROUNDINGS, Arguments, Sweep, row_count, swept
+from .residuals import Terms, products_with, thin_qr
+
+# The entries in the largest array of a chunk, which has two such. On a CPU they fit the second
+# cache, and on an accelerator they take 1 GiB each.
+_CPU_ENTRIES, _ACCELERATOR_ENTRIES = 2**15, 2**27
+# With fewer candidates than this in a chunk, a product spends its time on loading the overlaps.
+_LEAST_CHUNK = 128
+
+
+class ModalPairs(NamedTuple):
+    """What the residuals need of the model.
+
+    Attributes:
+        aimed: for each moved shape x, the triangular factor of Mx, Dx, Kx and uuᵀx. The other modes
+            add nothing to these, since their u = Mφ is orthogonal to x.
+        kept: the terms of the kept pair, with `seen` in the coordinates of U.
+        forces: U in the basis of `kept.along`.
+    """
+
+    aimed: Float[Array, "modes rows 4"]
+    kept: Terms | None
+    forces: Float[Array, "q modes"]
+
+
+@full_precision
+def modal_pairs(problem: Problem, model: object, kept: object) -> ModalPairs:
+    xp, moved, terms, _, basis = products_with(problem, model, kept)
+    R = xp.asarray(problem._reduced.R)
+    U, shapes = xp.asarray(problem.L) @ R, xp.asarray(problem.X)[:, ::2]
+    vectors = xp.stack([*moved[:, :, ::2], U * (U * shapes).sum(axis=0)])
+    if terms is not None:
+        terms = terms._replace(seen=R.T @ terms.seen)
+    pairs = ModalPairs(thin_qr(vectors.T, xp)[1], terms, basis @ R)
+    return in_precision(pairs, problem._reduced.dtype)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ModalKernel:
+    """A `Kernel` for `RealModes`.
+
+    Attributes:
+        constraint: what the result's `definite` stands for.
+        arguments: those that all candidates share.
+    """
+
+    constraint: str | None = field(metadata={"static": True})
+    reduced: RealModes
+    arguments: Arguments
+    pairs: ModalPairs | None
+    overlaps: Float[Array, "modes modes"]
+
+    @property
+    def entries(self) -> int:
+        return self.reduced.count
+
+    def tiling(self, count: int, cpu: bool) -> Tiling:
+        largest = 3 * self.reduced.count
+        if self.pairs:
+            kept = self.pairs.kept
+            largest = max(self.pairs.aimed.size, kept.along.size if kept else 0)
+        if cpu:
+            chunk = min(max(power_of_two(_CPU_ENTRIES // largest), _LEAST_CHUNK), max(count, 1))
+        else:
+            chunk = equal_parts(max(count, 1), _ACCELERATOR_ENTRIES // largest)
+        return Tiling(chunk, chunk)
+
+    def for_chunks(self, lanes: int, cpu: bool) -> Callable[[Arguments], Sweep]:
+        reduced = self.reduced
+        old, floors = reduced.old[..., None], reduced.floors(self.constraint)[..., None]
+        rounding = ROUNDINGS * np.finfo(reduced.dtype).eps * reduced.reference[..., None]
+        steps: dict[str, Callable] = {"params": self._stretches, "aim": self._aimed}
+
+        def prepared(columns: Arguments) -> Arguments:
+            return {name: _by_column(steps[name])(array) for name, array in columns.items()}
+
+        for_all = prepared({name: vector[:, None] for name, vector in self.arguments.items()})
+
+        def kernel(rows: Arguments) -> Sweep:
+            given = for_all | prepared({name: array.T for name, array in rows.items()})
+            (stretches, regular), (aimed, La, valid) = given["params"], given["aim"]
+            new = stretches * aimed
+            changes = new - old
+            ok = (regular & reduced.bounded(new[0])).all(axis=0) & valid
+            ok = jnp.broadcast_to(ok & (reduced.status == Status.OK), row_count(rows))
+            if self.constraint == "psd":
+                met = new >= floors - rounding
+            else:  # The floors are 0, and a stretch changes no sign.
+                met = jnp.stack([aimed[0] > floors[0], aimed[1] >= floors[1], aimed[2] > floors[2]])
+            columns = changes.swapaxes(0, 1).reshape(reduced.count, -1)
+            squares = ((self.overlaps @ columns) * columns).sum(axis=0).reshape(3, -1)
+            residuals = _residual_squares(self.pairs, stretches, La, changes) if self.pairs else []
+            return swept(ok, met.all(axis=(0, 1)), list(squares), *residuals)
+
+        return kernel
+
+    def _stretches(self, params: Float[Array, " params"]) -> tuple[PerMode, Bool[Array, " modes"]]:
+        """A parameter that fails is replaced, so that it sends no NaN into a derivative."""
+        regular = self.reduced.off_poles(params)
+        stretches = self.reduced.stretches(jnp.where(regular, params, 0))
+        return stretches, regular if params.size else jnp.array([True])
+
+    def _aimed(self, aim: Complex[Array, " m"]) -> tuple[Coefficients, Array, Bool[Array, ""]]:
+        """Aims that fail are replaced by the problem's own, for the same reason."""
+        reduced = self.reduced
+        valid = admissible(reduced, aim) & jnp.isfinite(reduced.aimed(aim)).all()
+        aim = jnp.where(valid, aim, reduced.aim)
+        return reduced.aimed(aim), reduced.La_blocks(aim), valid
+
+
+def modal_kernel(
+    reduced: RealModes, arguments: Arguments, pairs: ModalPairs | None, constraint: str | None
+) -> ModalKernel:
+    """The kernel, with its overlaps made once and not in every slab."""
+    return ModalKernel(constraint, reduced, arguments, pairs, overlaps(reduced.R))
+
+
+_by_column = partial(jax.vmap, in_axes=-1, out_axes=-1)
+
+
+def _residual_squares(
+    pairs: ModalPairs,
+    stretches: Float[Array, "modes #B"],
+    La: Float[Array, "modes 2 2 #B"],
+    changes: Float[Array, "3 modes B"],
+) -> list[list[Array]]:
+    """For each pair, the squared norms of its residual and of the three terms in that."""
+
+    def squares(terms: Array) -> list[Array]:
+        return [(A**2).sum(axis=tuple(range(A.ndim - 1))) for A in (terms.sum(axis=0), *terms)]
+
+    # A mode's pair is x times the first row of P, which is (1/g, 0).
+    factors, row = pairs.aimed.transpose(2, 0, 1)[..., None], La[:, 0]
+    vectors = (factors[:3] + factors[3] * changes[:, :, None]) / jnp.sqrt(stretches[:, None])
+    first = jnp.zeros_like(row).at[:, 0].set(1)
+    powers = jnp.stack([(row[:, :, None] * La).sum(axis=1), row, first])
+    found = [squares(vectors[:, :, :, None] * powers[:, :, None])]
+    if pairs.kept:
+        along, across, seen = (part[..., None] for part in pairs.kept)
+        along += jnp.einsum("qj,ijkb->iqkb", pairs.forces, seen * changes[:, :, None])
+        found.append([a + b for a, b in zip(squares(along), squares(across), strict=True)])
+    return found
