@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import jax
     import optax
 
-    from .._minimize.solution import Minimum
+    from .._minimize.minimum import Minimum
 
 
 def embed(
@@ -124,5 +124,6 @@ def _verified(
         value=float(best.value),
         history=np.array(best.history[: int(best.steps)]),
         converged=bool(best.status == Status.OK),
+        proved=bool(best.proved),
         params=np.array(best.params),
     )

@@ -1,17 +1,15 @@
 """One run of the minimiser from the host: in double precision, quickly compiled, and raising."""
 
-from dataclasses import replace
-
 import jax
 
 from .._compile.quick import own_settings, run_quickly
 from .._core.problem import Problem
 from .._core.status import Status
-from .._core.update import with_basis
 from .._errors import InfeasibleError, SeepError
-from .._minimize.minimize import configure
+from .._minimize.minimize import as_solved, configure
+from .._minimize.minimum import Minimum, with_problem
 from .._minimize.options import Constraint, Options
-from .._minimize.solution import Minimum, solve
+from .._minimize.solution import solve
 
 # With more, the search's own matrices take longer unoptimised than XLA needs to optimise.
 FEW_PARAMS = 40
@@ -19,12 +17,13 @@ FEW_PARAMS = 40
 
 def find(problem: Problem, options: Options) -> Minimum:
     """The minimum in NumPy arrays, or an exception."""
+    problem = as_solved(problem, options)
     with own_settings():
         large = problem.num_params > FEW_PARAMS
         best = jax.device_get(
             run_quickly(solve, configure(problem, options), problem.aim, optimize=large)
         )
-        best = replace(best, update=with_basis(best.update, problem))
+        best = with_problem(best, problem)
         _require_success(best, options.constraint)
     return best
 

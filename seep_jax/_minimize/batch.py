@@ -8,7 +8,8 @@ from .._core.batch.sharding import map_batch, mesh_of
 from .._core.batch.slabs import in_order, is_traced, on_cpu, threads
 from .._core.batch.tiling import ceiling
 from .arrays import Aim
-from .solution import LANE_SEARCHES, Minimum, solve
+from .minimum import Minimum
+from .solution import LANE_SEARCHES, solve
 from .task import Task
 
 # A thread takes at most this many problems in one call. For a few modes that lasts some seconds,

@@ -14,14 +14,15 @@ from .._compile.quick import run_quickly
 from .._core.batch.slabs import is_traced
 from .._core.precision import full_precision, growth_limit
 from .._core.problem import Problem
-from .._core.update import with_basis
+from .._core.real_modes import coupled
 from .._core.weights import as_weights
 from .._errors import SeepError
 from .batch import solve_batch
 from .constraints import constraint_in_force
 from .keys import Key, as_key
+from .minimum import Minimum, with_problem
 from .options import Constraint, Options, Term
-from .solution import Minimum, solve
+from .solution import solve
 from .task import Task
 
 
@@ -45,6 +46,10 @@ def minimize(
 
     The result is never worse than a feasible P = I. Derivatives of the optimum come from its
     optimality conditions, not from the steps that led there.
+
+    For real modes in the `block` family the problem is convex. Without an `optimizer` or an
+    `objective` it is solved directly and `proved`, and `starts`, `key`, `init` and `tolerance` have
+    no effect.
 
     Args:
         problem: from `prepare` or `track`.
@@ -89,6 +94,7 @@ def minimize(
         raise SeepError("`mesh` spreads a batch over devices. Pass aim with shape (B, m) too.")
     # Only a traced call can be differentiated. A term may hide its tracers in a closure.
     traced = objective is not None or is_traced((problem, weights, margin, aim))
+    problem = as_solved(problem, options)
     with jax.debug_nans(False):  # NaN marks what failed and pads the history, so it is no fault.
         task = configure(problem, options, traced)
         aims = problem._reduced.as_aim(aim, 2 if batch else 1)
@@ -98,7 +104,12 @@ def minimize(
             best = solve(task, aims)
         else:  # Only a program of its own can have the compiler's quicker settings.
             best = run_quickly(solve, task, aims, optimize=True)
-    return replace(best, update=with_basis(best.update, problem))
+    return with_problem(best, problem)
+
+
+def as_solved(problem: Problem, options: Options) -> Problem:
+    """Take real modes as coupled ones if the user's optimizer or objective needs a search."""
+    return problem if options.optimizer is None and options.objective is None else coupled(problem)
 
 
 @full_precision

@@ -1,21 +1,21 @@
 """From aims to their `Minimum`: scale the problem, search, and conclude."""
 
-from dataclasses import dataclass, replace
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Float, Inexact
 
 from .._core.batch.tiling import ceiling, tiling
-from .._core.lowrank import MAX_DENSE_SIZE
 from .._core.precision import full_precision
+from .._core.real_modes import RealModes
 from .._core.status import Status
-from .._core.update import Update, first_failure, reduced_update
+from .._core.update import first_failure, reduced_update
 from . import manifold
-from .arrays import Aim, Count, Flag, Number, Params
+from .arrays import Aim
+from .convex import solve_convex
 from .implicit import differentiable
+from .minimum import Minimum
 from .multistart import lowest
 from .options import require_usable
 from .scaling import Scaled, scale
@@ -31,60 +31,6 @@ MAX_ENTRIES = 2**26
 MATRICES = 50
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Minimum:
-    """What `minimize` found. With a batch of aims, each array but L and X has a leading axis.
-
-    Attributes:
-        status: a `Status`. With OK the scaled gradient is below the tolerance, or as small as
-            rounding allows. With MAX_STEPS or STALLED the update is exact and feasible, but the
-            search stopped short of that test. With INFEASIBLE no point was found that meets the
-            constraint.
-        params: the parameters of the update.
-        update: `update(problem, params)`. If the status is INFEASIBLE, it is the one that came
-            nearest to meeting the constraint.
-        value: the objective there.
-        violation: how far the constraint is missed, in terms of relative changes; 0 if it is met.
-        steps: the optimizer's steps in the start that won.
-        history: the objective at each of those steps, then NaN.
-
-    Example:
-        >>> M, D, K = np.eye(2), 0.1 * np.eye(2), np.array([[2.0, -1.0], [-1.0, 2.0]])
-        >>> best = sj.minimize(sj.prepare(M, D, K, [-0.05 + 1j], [-0.05 + 1.1j]))
-        >>> dM, dD, dK = best.dense()
-        >>> sj.modes(M + dM, D + dD, K + dK, count=1).eigenvalues.round(6)
-        array([-0.05+1.1j])
-    """
-
-    status: Count
-    params: Params
-    update: Update
-    value: Number
-    violation: Number
-    steps: Count
-    history: Float[Array, " max_steps"]
-
-    @property
-    def ok(self) -> Flag:
-        """Whether the update is exact and meets the constraint. Status OK adds: it is minimal."""
-        short = (self.status == Status.MAX_STEPS) | (self.status == Status.STALLED)
-        return (self.status == Status.OK) | short
-
-    @property
-    def norms(self) -> Float[Array, "3"]:
-        """‖ΔM‖, ‖ΔD‖ and ‖ΔK‖, or NaN unless `ok`."""
-        return jnp.where(self.ok[..., None], self.update.norms, jnp.nan)
-
-    def factors(self) -> tuple[Inexact[Array, "n r"], Inexact[Array, "3 r r"]]:
-        """L and C, with ΔM, ΔD, ΔK = L C[i] L⋆. C is NaN unless `ok`."""
-        return self.update.L, jnp.where(self.ok[..., None, None, None], self.update.C, jnp.nan)
-
-    def dense(self, max_size: int = MAX_DENSE_SIZE) -> tuple[Array, Array, Array]:
-        """ΔM, ΔD and ΔK as n×n arrays, or NaN unless `ok`. Refuses if n exceeds `max_size`."""
-        return replace(self.update, C=self.factors()[1]).dense(max_size)
-
-
 @partial(jax.jit, static_argnums=2)
 @full_precision
 def solve(task: Task, aims: Aim, cpu: bool | None = None) -> Minimum:
@@ -93,6 +39,8 @@ def solve(task: Task, aims: Aim, cpu: bool | None = None) -> Minimum:
     Args:
         cpu: whether this runs on a CPU. With None, a program is traced for either case.
     """
+    if isinstance(reduced := task.problem._reduced, RealModes):
+        return solve_convex(task, reduced, aims, cpu)
     if task.optimizer and task.init.size:
         require_usable(task.transformation, task.init)
     if aims.ndim == 2:
@@ -144,4 +92,5 @@ def _conclude(task: Task, scaled: Scaled, found: Found) -> Minimum:
         (~misled, Status.STALLED),
         (scaled.trivial, ending),  # Where a search was needed, its own status counts.
     )
-    return Minimum(status, params, update, value, violation, steps, history)
+    proved = (status == Status.OK) & (reduced.num_params == 0)  # It is the family's only member.
+    return Minimum(status, params, value, violation, steps, proved, update, history, task.max_steps)
