@@ -13,6 +13,7 @@ from .feedback import Feedback
 from .layout import Layout
 from .precision import full_precision, growth_limit
 from .problem import Problem, Reduced
+from .real_modes import coupled
 from .reduction import pair_products, reduce
 from .status import Status
 from .structure import ROUNDING, SLACK
@@ -54,7 +55,8 @@ def track(
         >>> np.asarray(stiffer.change).round(3).tolist()
         [(-0.075+1.098j)]
     """
-    reduced, n = problem._reduced, len(problem.X)
+    problem = coupled(problem)
+    reduced, n = problem._reduced.coupled(), len(problem.X)
     reduced.check_precision()
     if isinstance(reduced.chart, Feedback):
         if not reduced.chart.whole:
@@ -84,7 +86,7 @@ def track(
 @jax.jit
 @full_precision
 def _track(problem: Problem, given: Matrices, guess: Complex[Array, " m"]) -> Problem:
-    reduced, W = problem._reduced, problem._eigenvectors
+    reduced, W = problem._reduced.coupled(), problem._eigenvectors
     layout, structure, p = reduced.layout, reduced.layout.structure, reduced.layout.size
     model = structure.symmetrize(given, np.array(structure.signs, given.dtype)[:, None, None])
     side = model.mT if structure.general else model

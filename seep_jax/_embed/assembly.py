@@ -8,20 +8,20 @@ import scipy.linalg as la
 
 from .._core.layout import Layout
 from .._core.problem import Problem
+from .._core.real_modes import modal_problem
 from .._core.reduction import pair_products, reduce, typical_size
 from .._errors import SeepError
 from .._model.definiteness import semidefinite
 from .._model.pencil import Pencil
-from .energy import Energy
+from .canonical import CANONICAL, CANONICAL_NEARLY, product_errors
+from .energy import Energy, NoEnergyError
+from .limits import require_few
 from .orthonormal import orthonormalized
 from .plan import Group
+from .real_modes import RealPair, real_pair
 
 # Shapes that the user gave may be inexact by this share, and their energies as negative.
 INEXACT_SHAPES = 1e-6
-
-# S lies this near its canonical form, or else the eigenvectors are dependent. From there each step
-# squares the distance, so that three of them reach the second figure, which is rounding.
-CANONICAL_NEARLY, CANONICAL = 0.1, 1e-15
 # What Gram-Schmidt leaves of a dependent column, relative to its length: some twenty roundings.
 DEPENDENT = 4e-15
 
@@ -45,6 +45,9 @@ def assemble(
         layout = replace(layout, restriction="keep_mass")
     elif stays_undamped and not (aimed[::2] + aimed[1::2]).any():
         layout = replace(layout, restriction="undamped")
+    if pair := real_pair(pencil, layout, groups):
+        return _in_real_modes(pencil, layout, pair, change, aimed[layout.listed], energy)
+    require_few(layout.size, family)
     dtype = float if pencil.real else complex
     X = np.hstack([group.X for group in groups]).astype(dtype)
     Lc = la.block_diag(*(group.Lc for group in groups)).astype(dtype)
@@ -54,6 +57,22 @@ def assemble(
     layout, forces = replace(layout, definite=definite), np.hstack([U, V])
     problem = problem_of(layout, change, aimed[layout.listed], X, Lc, A, forces, 2 * sizes, energy)
     return problem, notes
+
+
+def _in_real_modes(
+    pencil: Pencil,
+    layout: Layout,
+    pair: RealPair,
+    change: np.ndarray,
+    aim: np.ndarray,
+    energy: Energy | None,
+) -> tuple[Problem, tuple[str, ...]]:
+    scale, stiffness = typical_size(change, aim, np), pair.stiffness
+    if energy and (stiffness + scale**2 <= 0).any():
+        raise NoEnergyError(scale)
+    definite, notes = _definite(pencil, layout, np.eye(len(stiffness)), np.diag(stiffness), scale)
+    layout = replace(layout, definite=definite)
+    return modal_problem(layout, change, aim, *pair, energy=energy is not None), notes
 
 
 def problem_of(
@@ -118,8 +137,7 @@ def exact_products(pencil: Pencil, X: np.ndarray, Lc: np.ndarray) -> tuple[np.nd
     product can have, which matters for a fast mode of an ill-conditioned M.
     """
     products = np.stack([pencil.times(which, X, accurate=True) for which in range(3)])
-    errors = np.array([la.norm(abs(A) @ abs(X) / pencil.weights) for A in pencil.base])
-    errors = errors[:, None, None]
+    errors = la.norm(product_errors(pencil, X), axis=1)[:, None, None]
     powers = np.stack([Lc @ Lc, Lc, np.eye(len(Lc))])
     weighted = np.vstack(errors * powers)
     lengths = np.maximum(la.norm(weighted, axis=0), np.finfo(float).tiny ** 0.5)

@@ -23,6 +23,9 @@ SUBSTANTIAL = 1e-3
 DEFECTIVE = 1e-7
 # A shape is made real only if the damping passes the test for proportionality by this much more.
 EXACTLY = 1e-3
+# S lies this near its canonical form, or else the eigenvectors are dependent. From there each step
+# squares the distance, so that three of them reach the second figure, which is rounding.
+CANONICAL_NEARLY, CANONICAL = 0.1, 1e-15
 # The forms of block whose pair needs a second eigenvector, that of ελ⋆.
 WITH_DUAL = "mirror", "quadruple"
 
@@ -111,6 +114,12 @@ def real_if_proportional(pencil: Pencil, z: complex, X: np.ndarray) -> np.ndarra
         return X
     phases = np.angle(((pencil.weights * X) ** 2).sum(axis=0)) / 2
     return (X * np.exp(-1j * phases)).real
+
+
+def product_errors(pencil: Pencil, X: np.ndarray) -> np.ndarray:
+    """For MX, DX and KX, the error that rounding X can leave in each column, in units of eps."""
+    gross = (abs(A) @ abs(X) / pencil.weights for A in pencil.base)
+    return np.array([np.linalg.norm(forces, axis=0) for forces in gross])
 
 
 def mirrored_pair(

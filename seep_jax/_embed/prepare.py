@@ -23,6 +23,7 @@ from .._types import MatrixLike
 from .actuators import as_actuators, require_reach
 from .canonical import by_entry
 from .energy import Energy
+from .limits import require_few
 from .moves import Moves
 from .plan import MisfitError, plan
 from .selection import Request, Selection, copies_asked
@@ -30,8 +31,6 @@ from .selection import Request, Selection, copies_asked
 if TYPE_CHECKING:
     from .._core.problem import Problem
 
-# The largest p. Past these, compiling and minimising take longer than several smaller updates.
-MAX_MOVED = {"block": 128, "full": 48}
 # A vector that the user gives must have this MAC with the true one.
 SAME_SHAPE = 0.9
 
@@ -97,7 +96,7 @@ def prepare_model(
     actuators: MatrixLike | None,
 ) -> Prepared:
     """`prepare`, taking the first structure of the model that the aims fit."""
-    require_choice("family", family, tuple(MAX_MOVED))
+    require_choice("family", family, ("block", "full"))
     require_choice("way to pick modes", by, ("eigenvalue", "mode"))
     require_choice("metric", metric, ("frobenius", "energy"))
     if actuators is not None:
@@ -114,7 +113,8 @@ def prepare_model(
     structures = _structures_to_try(pencil, structure)
     general = structures[0].general
     family = "full" if general else family
-    _require_small(len(change), family)
+    may_be_real = family == "block" and pencil.real and structures[0].name == "symmetric"
+    require_few(len(change), family, may_be_real)
     B = None if actuators is None else as_actuators(actuators, pencil)
     if pencil.undamped:  # Rounding in an aim must not create damping.
         aim = np.where(abs(aim.real) <= ON_AXIS * abs(aim), 1j * aim.imag, aim)
@@ -128,7 +128,7 @@ def prepare_model(
     misfits = []
     for candidate in structures:
         moved = Selection(spectrum, candidate, requests, B).select()
-        _require_small(sum(each.block.size for each in moved), family)
+        require_few(sum(each.block.size for each in moved), family, may_be_real)
         # Only now is JAX needed, so bad input is refused without the wait for it.
         from .._core.reduction import typical_size
         from .assembly import assemble
@@ -193,16 +193,6 @@ def _as_moves(change: ArrayLike, aim: ArrayLike) -> tuple[np.ndarray, np.ndarray
             "of the same length, with one aim for each eigenvalue to change, and at least one."
         )
     return change.astype(complex), aim.astype(complex)
-
-
-def _require_small(count: int, family: str) -> None:
-    if count > MAX_MOVED[family]:
-        raise SeepError(
-            f"This moves at least {count} eigenvalues, partners included, and the limit is "
-            f"{MAX_MOVED['block']} for {option('family', 'block')} and else {MAX_MOVED['full']}. "
-            "Move them in several steps: in Python, the result's `updated` model can be updated "
-            "again."
-        )
 
 
 def _requests(

@@ -41,7 +41,7 @@ class Objective:
 
     @property
     def reduced(self) -> Reduced:
-        return self.problem._reduced
+        return self.problem._reduced.coupled()
 
     @property
     def inequalities(self) -> list[Inequality]:
@@ -49,7 +49,7 @@ class Objective:
 
     @property
     def eps(self) -> float:
-        return float(np.finfo(self.reduced.dtype).eps)
+        return float(np.finfo(self.problem._reduced.dtype).eps)
 
     @property
     def rounding(self) -> float:
