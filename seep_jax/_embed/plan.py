@@ -84,11 +84,9 @@ def _join(
     """The groups. With `weights` to compare shapes by, pairs that have one shape join too."""
     groups: list[list[CanonicalPair]] = []
     for pair in pairs:
+        misfit = not _fits([pair], aim)
         for group in groups:
-            partners = len(_aimed_blocks([*group, pair], aim)) < len(
-                _aimed_blocks(group, aim) + _aimed_blocks([pair], aim)
-            )
-            if (partners and not _fits(group, aim) and not _fits([pair], aim)) or (
+            if (misfit and _completes(pair, group, aim)) or (
                 weights is not None and _common_shape([*group, pair], weights) is not None
             ):
                 group.append(pair)
@@ -96,6 +94,12 @@ def _join(
         else:
             groups.append([pair])
     return groups
+
+
+def _completes(pair: CanonicalPair, group: list[CanonicalPair], aim: np.ndarray) -> bool:
+    """Whether the group's aims lack a partner that the pair's aims hold."""
+    apart = _aimed_blocks(group, aim) + _aimed_blocks([pair], aim)
+    return not _fits(group, aim) and len(_aimed_blocks([*group, pair], aim)) < len(apart)
 
 
 def _common_shape(pairs: list[CanonicalPair], weights: np.ndarray) -> np.ndarray | None:
