@@ -19,9 +19,10 @@ from jax.experimental import topologies
 
 import seep_jax as sj
 from benchmarks._common import chain, moved, publish, rounded, table
-from seep_jax._calibrate.misfit import Measurement, Projected
-from seep_jax._calibrate.parameters import Powers
+from seep_jax._calibrate.misfit import Measurement, Observed
+from seep_jax._calibrate.objective import Objective
 from seep_jax._calibrate.search import search_all
+from seep_jax._parametric.projected import Powers, Projected
 
 BANDWIDTH = 3.352e12  # bytes a second
 
@@ -85,11 +86,12 @@ def calibrate(model, problem):
     powers = Powers(np.arange(p), np.zeros(p, bool), ones(p))
     groups = np.arange(2 * m)[:, None] ^ np.arange(2)
     matrices = ones((2, r, r)), ones((p, r, r))
-    projected = Projected(np.zeros(p), 1.0, *matrices, powers, ones((s, r)), np.zeros(p), groups)
+    projected = Projected(np.zeros(p), 1.0, *matrices, powers)
     shapes = ones((m, s, 1)), ones((m, s))
     test = Measurement(ones(m), ones(m), *shapes, np.full(m, -1), ones(m, bool))
+    objective = Objective.of([Observed(projected, ones((s, r)), groups)], [test], np.zeros(p))
     bounds = np.outer([-1, 1], ones(p))
-    return lambda starts: search_all(projected, test, bounds, starts, ones(16)), np.zeros((16, p))
+    return lambda starts: search_all(objective, bounds, starts, ones(16)), np.zeros((16, p))
 
 
 # Each gives a function, and its argument with a row for each candidate, problem or start.
