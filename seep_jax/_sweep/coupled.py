@@ -119,7 +119,7 @@ class CoupledKernel:
             definite = ok = (growth < limit) & (reduced.status == Status.OK)
             for pivot in pivots:
                 definite &= pivot > 0
-            return swept(ok, definite, *squares)
+            return swept(ok, definite, *map(jnp.stack, squares))
 
         return kernel
 

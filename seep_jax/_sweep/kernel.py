@@ -1,6 +1,6 @@
 """The traced part of a sweep: what a kernel is, and the loop over the chunks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -70,22 +70,14 @@ class Kernel(Protocol):
 def swept(
     ok: Bool[Array, " B"],
     definite: Bool[Array, " B"],
-    squares: Sequence[Array],
-    *residual_squares: Sequence[Array],
+    squares: Float[Array, "3 B"],
+    *residual_squares: Float[Array, "4 B"],
 ) -> Sweep:
     """A kernel's result, from the squared norms of the update, each residual and its terms."""
-
-    def roots(squares: Sequence[Array]) -> list[Array]:
-        return [root(jnp.where(ok, square, 0)) for square in squares]
-
-    residuals = [
-        total / jnp.where(sum(terms) == 0, 1, sum(terms))
-        for total, *terms in map(roots, residual_squares)
-    ]
-    norms, residuals = jax.tree.map(
-        lambda values: jnp.where(ok, values, np.nan), (roots(squares), residuals)
-    )
-    return Sweep(jnp.stack(norms, axis=-1), definite & ok, ok, *residuals)
+    norms, *residuals = (root(jnp.where(ok, each, 0)) for each in (squares, *residual_squares))
+    ratios = [total / jnp.where(sum(terms) == 0, 1, sum(terms)) for total, *terms in residuals]
+    norms, *ratios = (jnp.where(ok, values, np.nan) for values in (norms, *ratios))
+    return Sweep(norms.T, definite & ok, ok, *ratios)
 
 
 def row_count(rows: Arguments) -> int:

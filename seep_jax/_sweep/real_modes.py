@@ -12,15 +12,18 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Complex, Float
 
+from .._core.batch.lanes import finite
+from .._core.batch.primitive import stage
 from .._core.batch.tiling import Tiling, equal_parts, power_of_two
 from .._core.precision import full_precision, in_precision
 from .._core.problem import Problem
 from .._core.real_modes import Coefficients, PerMode, RealModes, overlaps
 from .._core.status import Status
 from .._core.update import admissible
-from .kernel import ROUNDINGS, Arguments, Sweep, row_count, swept
+from .kernel import ROUNDINGS, Arguments, Sweep, swept
 from .residuals import Terms, products_with, thin_qr
 
 # The entries in the largest array of a chunk, which has two such. On a CPU they fit the second
@@ -100,20 +103,21 @@ class ModalKernel:
         for_all = prepared({name: vector[:, None] for name, vector in self.arguments.items()})
 
         def kernel(rows: Arguments) -> Sweep:
-            given = for_all | prepared({name: array.T for name, array in rows.items()})
+            columns = {name: stage(cpu, jnp.transpose, array) for name, array in rows.items()}
+            given = for_all | prepared(columns)
             (stretches, regular), (aimed, La, valid) = given["params"], given["aim"]
             new = stretches * aimed
             changes = new - old
-            ok = (regular & reduced.bounded(new[0])).all(axis=0) & valid
-            ok = jnp.broadcast_to(ok & (reduced.status == Status.OK), row_count(rows))
+            # A mode that fails adds NaN, which reaches the norms without a pass of its own.
+            marks = jnp.where(regular & reduced.bounded(new[0]), 0, np.nan)
+            squares = _squares(self.overlaps, (changes + marks).swapaxes(0, 1))
+            ok = jnp.isfinite(squares[0]) & valid & (reduced.status == Status.OK)
             if self.constraint == "psd":
                 met = new >= floors - rounding
             else:  # The floors are 0, and a stretch changes no sign.
                 met = jnp.stack([aimed[0] > floors[0], aimed[1] >= floors[1], aimed[2] > floors[2]])
-            columns = changes.swapaxes(0, 1).reshape(reduced.count, -1)
-            squares = ((self.overlaps @ columns) * columns).sum(axis=0).reshape(3, -1)
             residuals = _residual_squares(self.pairs, stretches, La, changes) if self.pairs else []
-            return swept(ok, met.all(axis=(0, 1)), list(squares), *residuals)
+            return swept(ok, met.all(axis=(0, 1)), squares, *residuals)
 
         return kernel
 
@@ -141,16 +145,47 @@ def modal_kernel(
 _by_column = partial(jax.vmap, in_axes=-1, out_axes=-1)
 
 
+@jax.custom_jvp
+def _squares(overlaps: Array, changes: Float[Array, "modes 3 B"]) -> Float[Array, "3 B"]:
+    """`real_modes.squares` of a chunk."""
+    return _inner(_product(overlaps, changes), changes)
+
+
+@partial(_squares.defjvp, symbolic_zeros=True)
+@full_precision
+def _squares_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The overlaps are symmetric, so one product serves the value and its derivative.
+
+    As in the lanes, the derivative takes NaN for 0.
+    """
+    (overlaps, changes), (in_overlaps, in_changes) = primals, tangents
+    product, terms = _product(overlaps, changes), []
+    if not isinstance(in_changes, SymbolicZero):
+        terms.append(_inner(2 * finite(product), in_changes))
+    if not isinstance(in_overlaps, SymbolicZero):
+        terms.append(_inner(_product(in_overlaps, finite(changes)), finite(changes)))
+    return _inner(product, changes), sum(terms[1:], terms[0])
+
+
+def _product(overlaps: Array, changes: Array) -> Array:
+    return (overlaps @ changes.reshape(len(changes), -1)).reshape(changes.shape)
+
+
+def _inner(A: Array, B: Array) -> Array:
+    return (A * B).reshape(len(A), -1).sum(axis=0).reshape(A.shape[1:])
+
+
 def _residual_squares(
     pairs: ModalPairs,
     stretches: Float[Array, "modes #B"],
     La: Float[Array, "modes 2 2 #B"],
     changes: Float[Array, "3 modes B"],
-) -> list[list[Array]]:
+) -> list[Float[Array, "4 B"]]:
     """For each pair, the squared norms of its residual and of the three terms in that."""
 
-    def squares(terms: Array) -> list[Array]:
-        return [(A**2).sum(axis=tuple(range(A.ndim - 1))) for A in (terms.sum(axis=0), *terms)]
+    def squares(terms: Array) -> Array:
+        parts = jnp.concatenate([terms.sum(axis=0, keepdims=True), terms])
+        return (parts**2).sum(axis=tuple(range(1, terms.ndim - 1)))
 
     # A mode's pair is x times the first row of P, which is (1/g, 0).
     factors, row = pairs.aimed.transpose(2, 0, 1)[..., None], La[:, 0]
@@ -161,5 +196,5 @@ def _residual_squares(
     if pairs.kept:
         along, across, seen = (part[..., None] for part in pairs.kept)
         along += jnp.einsum("qj,ijkb->iqkb", pairs.forces, seen * changes[:, :, None])
-        found.append([a + b for a, b in zip(squares(along), squares(across), strict=True)])
+        found.append(squares(along) + squares(across))
     return found
