@@ -14,15 +14,13 @@ from .._errors import SeepError
 from .._model.pencil import Pencil
 from .._model.products import real_parts
 from .._modes.eigenspaces import ON_AXIS, SAME
-from .._modes.rigid import proportional
+from .._modes.rigid import EXACTLY, proportional
 from .orthonormal import orthonormalized
 
 # A vector is a further copy, and its pairing a sound one, if this share of it is left.
 SUBSTANTIAL = 1e-3
 # Rounding leaves the pairing of a Jordan chain's eigenvector at about √eps of its terms.
 DEFECTIVE = 1e-7
-# A shape is made real only if the damping passes the test for proportionality by this much more.
-EXACTLY = 1e-3
 # S lies this near its canonical form, or else the eigenvectors are dependent. From there each step
 # squares the distance, so that three of them reach the second figure, which is rounding.
 CANONICAL_NEARLY, CANONICAL = 0.1, 1e-15

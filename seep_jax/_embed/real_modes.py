@@ -1,6 +1,6 @@
 """Whether the moved modes have real shapes, and what `_core.real_modes` then needs of the model."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -9,8 +9,8 @@ from .._core.layout import Layout
 from .._core.precision import growth_limit
 from .._core.real_modes import overlaps
 from .._model.pencil import Pencil
-from .._modes.rigid import proportional
-from .canonical import CANONICAL, CANONICAL_NEARLY, EXACTLY, product_errors
+from .._modes.rigid import EXACTLY, proportional
+from .canonical import CANONICAL, CANONICAL_NEARLY, product_errors
 from .plan import PARALLEL, Group
 
 
@@ -38,8 +38,7 @@ def real_pair(pencil: Pencil, layout: Layout, groups: list[Group]) -> RealPair |
     # A mode of negative mass has its shape in the second column, and fails here too.
     if (gamma <= 0).any() or (pencil.lengths(rest) > PARALLEL * pencil.lengths(shapes)).any():
         return None
-    frequencies: Any = gamma
-    if not proportional(pencil, shapes, frequencies, EXACTLY).all():
+    if not proportional(pencil, shapes, gamma, EXACTLY).all():
         return None
     shapes = shapes * np.sqrt(gamma)
     U = _exact_forces(pencil, shapes, np.linalg.det(Lc_blocks))

@@ -4,7 +4,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import seep_jax as sj
-from seep_jax._modes import dominant, eigensolver, spectrum
+from seep_jax._modes import dominant, eigensolver, nearby
 from tests.models import beam, chain, eigenpairs, eigenvalues, membrane, upper
 
 MODEL = chain(6, damping=1)
@@ -45,7 +45,7 @@ def test_a_mode_high_in_a_dense_spectrum_is_found():
 @pytest.mark.parametrize("n", [3, 200])
 @pytest.mark.parametrize("miss", [0, 1e-13])
 def test_a_shift_on_an_eigenvalue_is_recovered_from(n, miss):
-    omega = np.append([1.0, (1 - spectrum.OFFSET) * (1 + miss)], np.arange(2, n))
+    omega = np.append([1.0, (1 - nearby.OFFSET) * (1 + miss)], np.arange(2, n))
     problem = sj.prepare(sp.eye_array(n), None, sp.diags_array(omega**2), [1j, 2j], [1.5j, 2.5j])
     np.testing.assert_allclose(problem.change, [1j, 2j], rtol=1e-14)
 
