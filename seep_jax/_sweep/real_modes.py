@@ -1,8 +1,4 @@
-"""The kernel for real modes, in which the norms of a whole chunk take one product of matrices.
-
-The candidates lie along the last axis, so that every other step works on whole vector registers
-however few the modes are.
-"""
+"""The kernel for real modes, in which the norms of a whole chunk take one product of matrices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,11 +12,10 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Complex, Float
 
 from .._core.batch.lanes import finite
-from .._core.batch.primitive import stage
 from .._core.batch.tiling import Tiling, equal_parts, power_of_two
 from .._core.precision import full_precision, in_precision
 from .._core.problem import Problem
-from .._core.real_modes import Coefficients, PerMode, RealModes, overlaps
+from .._core.real_modes import Coefficients, PerMode, RealModes, overlaps, squares
 from .._core.status import Status
 from .._core.update import admissible
 from .kernel import ROUNDINGS, Arguments, Sweep, swept
@@ -93,31 +88,30 @@ class ModalKernel:
 
     def for_chunks(self, lanes: int, cpu: bool) -> Callable[[Arguments], Sweep]:
         reduced = self.reduced
-        old, floors = reduced.old[..., None], reduced.floors(self.constraint)[..., None]
-        rounding = ROUNDINGS * np.finfo(reduced.dtype).eps * reduced.reference[..., None]
-        steps: dict[str, Callable] = {"params": self._stretches, "aim": self._aimed}
+        old, floors = reduced.old[:, None], reduced.floors(self.constraint)[:, None]
+        rounding = ROUNDINGS * np.finfo(reduced.dtype).eps * reduced.reference[:, None]
+        steps = {"params": jax.vmap(self._stretches), "aim": jax.vmap(self._aimed, 0, (1, 0, 0))}
 
-        def prepared(columns: Arguments) -> Arguments:
-            return {name: _by_column(steps[name])(array) for name, array in columns.items()}
+        def prepared(rows: Arguments) -> Arguments:
+            return {name: steps[name](array) for name, array in rows.items()}
 
-        for_all = prepared({name: vector[:, None] for name, vector in self.arguments.items()})
+        for_all = prepared({name: vector[None] for name, vector in self.arguments.items()})
 
         def kernel(rows: Arguments) -> Sweep:
-            columns = {name: stage(cpu, jnp.transpose, array) for name, array in rows.items()}
-            given = for_all | prepared(columns)
+            given = for_all | prepared(rows)
             (stretches, regular), (aimed, La, valid) = given["params"], given["aim"]
             new = stretches * aimed
             changes = new - old
             # A mode that fails adds NaN, which reaches the norms without a pass of its own.
             marks = jnp.where(regular & reduced.bounded(new[0]), 0, np.nan)
-            squares = _squares(self.overlaps, (changes + marks).swapaxes(0, 1))
-            ok = jnp.isfinite(squares[0]) & valid & (reduced.status == Status.OK)
+            found = _squares(self.overlaps, changes + marks)
+            ok = jnp.isfinite(found[0]) & valid & (reduced.status == Status.OK)
             if self.constraint == "psd":
                 met = new >= floors - rounding
             else:  # The floors are 0, and a stretch changes no sign.
                 met = jnp.stack([aimed[0] > floors[0], aimed[1] >= floors[1], aimed[2] > floors[2]])
             residuals = _residual_squares(self.pairs, stretches, La, changes) if self.pairs else []
-            return swept(ok, met.all(axis=(0, 1)), squares, *residuals)
+            return swept(ok, met.all(axis=(0, 2)), found, *residuals)
 
         return kernel
 
@@ -142,13 +136,7 @@ def modal_kernel(
     return ModalKernel(constraint, reduced, arguments, pairs, overlaps(reduced.R))
 
 
-_by_column = partial(jax.vmap, in_axes=-1, out_axes=-1)
-
-
-@jax.custom_jvp
-def _squares(overlaps: Array, changes: Float[Array, "modes 3 B"]) -> Float[Array, "3 B"]:
-    """`real_modes.squares` of a chunk."""
-    return _inner(_product(overlaps, changes), changes)
+_squares = jax.custom_jvp(squares)
 
 
 @partial(_squares.defjvp, symbolic_zeros=True)
@@ -159,42 +147,34 @@ def _squares_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) ->
     As in the lanes, the derivative takes NaN for 0.
     """
     (overlaps, changes), (in_overlaps, in_changes) = primals, tangents
-    product, terms = _product(overlaps, changes), []
+    product, terms = changes @ overlaps, []
     if not isinstance(in_changes, SymbolicZero):
-        terms.append(_inner(2 * finite(product), in_changes))
+        terms.append((2 * finite(product) * in_changes).sum(axis=-1))
     if not isinstance(in_overlaps, SymbolicZero):
-        terms.append(_inner(_product(in_overlaps, finite(changes)), finite(changes)))
-    return _inner(product, changes), sum(terms[1:], terms[0])
-
-
-def _product(overlaps: Array, changes: Array) -> Array:
-    return (overlaps @ changes.reshape(len(changes), -1)).reshape(changes.shape)
-
-
-def _inner(A: Array, B: Array) -> Array:
-    return (A * B).reshape(len(A), -1).sum(axis=0).reshape(A.shape[1:])
+        terms.append(squares(in_overlaps, finite(changes)))
+    return (product * changes).sum(axis=-1), sum(terms[1:], terms[0])
 
 
 def _residual_squares(
     pairs: ModalPairs,
-    stretches: Float[Array, "modes #B"],
-    La: Float[Array, "modes 2 2 #B"],
-    changes: Float[Array, "3 modes B"],
+    stretches: Float[Array, "#B modes"],
+    La: Float[Array, "#B modes 2 2"],
+    changes: Float[Array, "3 B modes"],
 ) -> list[Float[Array, "4 B"]]:
     """For each pair, the squared norms of its residual and of the three terms in that."""
 
-    def squares(terms: Array) -> Array:
+    def with_sum(terms: Array) -> Array:
         parts = jnp.concatenate([terms.sum(axis=0, keepdims=True), terms])
-        return (parts**2).sum(axis=tuple(range(1, terms.ndim - 1)))
+        return (parts**2).sum(axis=tuple(range(2, terms.ndim)))
 
     # A mode's pair is x times the first row of P, which is (1/g, 0).
-    factors, row = pairs.aimed.transpose(2, 0, 1)[..., None], La[:, 0]
-    vectors = (factors[:3] + factors[3] * changes[:, :, None]) / jnp.sqrt(stretches[:, None])
-    first = jnp.zeros_like(row).at[:, 0].set(1)
-    powers = jnp.stack([(row[:, :, None] * La).sum(axis=1), row, first])
-    found = [squares(vectors[:, :, :, None] * powers[:, :, None])]
+    factors, row = jnp.moveaxis(pairs.aimed, -1, 0)[:, None], La[:, :, 0]
+    vectors = (factors[:3] + factors[3] * changes[..., None]) / jnp.sqrt(stretches[..., None])
+    first = jnp.zeros_like(row).at[..., 0].set(1)
+    powers = jnp.stack([(row[..., None] * La).sum(axis=2), row, first])
+    found = [with_sum(vectors[..., None] * powers[..., None, :])]
     if pairs.kept:
-        along, across, seen = (part[..., None] for part in pairs.kept)
-        along += jnp.einsum("qj,ijkb->iqkb", pairs.forces, seen * changes[:, :, None])
-        found.append(squares(along) + squares(across))
+        along, across, seen = (part.mT[:, None] for part in pairs.kept)
+        along += (seen * changes[:, :, None]) @ pairs.forces.T
+        found.append(with_sum(along) + with_sum(across))
     return found
