@@ -12,10 +12,11 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Complex, Float
 
 from .._core.batch.lanes import finite
+from .._core.batch.primitive import stage
 from .._core.batch.tiling import Tiling, equal_parts, power_of_two
 from .._core.precision import full_precision, in_precision
 from .._core.problem import Problem
-from .._core.real_modes import Coefficients, PerMode, RealModes, overlaps, squares
+from .._core.real_modes import Coefficients, RealModes, overlaps, squares
 from .._core.status import Status
 from .._core.update import admissible
 from .kernel import ROUNDINGS, Arguments, Sweep, swept
@@ -23,9 +24,9 @@ from .residuals import Terms, products_with, thin_qr
 
 # The entries in the largest array of a chunk, which has two such. On a CPU they fit the second
 # cache, and on an accelerator they take 1 GiB each.
-_CPU_ENTRIES, _ACCELERATOR_ENTRIES = 2**15, 2**27
+_CPU_ENTRIES, _ACCELERATOR_ENTRIES = 2**14, 2**27
 # With fewer candidates than this in a chunk, a product spends its time on loading the overlaps.
-_LEAST_CHUNK = 128
+_LEAST_CHUNK = 32
 
 
 class ModalPairs(NamedTuple):
@@ -90,39 +91,52 @@ class ModalKernel:
         reduced = self.reduced
         old, floors = reduced.old[:, None], reduced.floors(self.constraint)[:, None]
         rounding = ROUNDINGS * np.finfo(reduced.dtype).eps * reduced.reference[:, None]
-        steps = {"params": jax.vmap(self._stretches), "aim": jax.vmap(self._aimed, 0, (1, 0, 0))}
+        steps = {
+            "params": partial(self._stretches, cpu),
+            "aim": jax.vmap(self._aimed, 0, (1, 0, 0)),
+        }
 
         def prepared(rows: Arguments) -> Arguments:
             return {name: steps[name](array) for name, array in rows.items()}
 
         for_all = prepared({name: vector[None] for name, vector in self.arguments.items()})
 
+        def marked_changes(stretches: Array, aimed: Array, old: Array) -> Array:
+            """A mode that fails adds NaN, which reaches the norms without a pass of its own."""
+            sound = (stretches > 0) & reduced.bounded(stretches * aimed[0])
+            return stretches * aimed - old + jnp.where(sound, 0, np.nan)
+
         def kernel(rows: Arguments) -> Sweep:
             given = for_all | prepared(rows)
-            (stretches, regular), (aimed, La, valid) = given["params"], given["aim"]
-            new = stretches * aimed
-            changes = new - old
-            # A mode that fails adds NaN, which reaches the norms without a pass of its own.
-            marks = jnp.where(regular & reduced.bounded(new[0]), 0, np.nan)
-            found = _squares(self.overlaps, changes + marks)
+            stretches, (aimed, La, valid) = given["params"], given["aim"]
+            found = _squares(self.overlaps, stage(cpu, marked_changes, stretches, aimed, old))
             ok = jnp.isfinite(found[0]) & valid & (reduced.status == Status.OK)
+            new, residuals = stretches * aimed, []
             if self.constraint == "psd":
                 met = new >= floors - rounding
             else:  # The floors are 0, and a stretch changes no sign.
                 met = jnp.stack([aimed[0] > floors[0], aimed[1] >= floors[1], aimed[2] > floors[2]])
-            residuals = _residual_squares(self.pairs, stretches, La, changes) if self.pairs else []
+            if self.pairs:
+                residuals = _residual_squares(self.pairs, stretches, La, new - old)
             return swept(ok, met.all(axis=(0, 2)), found, *residuals)
 
         return kernel
 
-    def _stretches(self, params: Float[Array, " params"]) -> tuple[PerMode, Bool[Array, " modes"]]:
-        """A parameter that fails is replaced, so that it sends no NaN into a derivative."""
-        regular = self.reduced.off_poles(params)
-        stretches = self.reduced.stretches(jnp.where(regular, params, 0))
-        return stretches, regular if params.size else jnp.array([True])
+    def _stretches(self, cpu: bool, params: Float[Array, "B params"]) -> Float[Array, "B modes"]:
+        """Those at a pole are 0. Their parameter is replaced, to keep NaN out of derivatives."""
+        reduced = self.reduced
+
+        def of_each(params: Array) -> Array:
+            regular = reduced.off_poles(params)
+            return jnp.where(regular, reduced.stretches(jnp.where(regular, params, 0)), 0)
+
+        if not reduced.num_params:
+            return jnp.ones((len(params), reduced.count), params.dtype)
+        # As one long vector they fill the vector registers, however few the modes are.
+        return stage(cpu, of_each, params.ravel()).reshape(params.shape)
 
     def _aimed(self, aim: Complex[Array, " m"]) -> tuple[Coefficients, Array, Bool[Array, ""]]:
-        """Aims that fail are replaced by the problem's own, for the same reason."""
+        """Aims that fail are replaced by the problem's own, to keep NaN out of derivatives."""
         reduced = self.reduced
         valid = admissible(reduced, aim) & jnp.isfinite(reduced.aimed(aim)).all()
         aim = jnp.where(valid, aim, reduced.aim)
@@ -141,7 +155,9 @@ _squares = jax.custom_jvp(squares)
 
 @partial(_squares.defjvp, symbolic_zeros=True)
 @full_precision
-def _squares_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+def _squares_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     """The overlaps are symmetric, so one product serves the value and its derivative.
 
     As in the lanes, the derivative takes NaN for 0.
@@ -169,7 +185,8 @@ def _residual_squares(
 
     # A mode's pair is x times the first row of P, which is (1/g, 0).
     factors, row = jnp.moveaxis(pairs.aimed, -1, 0)[:, None], La[:, :, 0]
-    vectors = (factors[:3] + factors[3] * changes[..., None]) / jnp.sqrt(stretches[..., None])
+    gains = jnp.sqrt(jnp.where(stretches > 0, stretches, 1))
+    vectors = (factors[:3] + factors[3] * changes[..., None]) / gains[..., None]
     first = jnp.zeros_like(row).at[..., 0].set(1)
     powers = jnp.stack([(row[..., None] * La).sum(axis=2), row, first])
     found = [with_sum(vectors[..., None] * powers[..., None, :])]
