@@ -27,7 +27,7 @@ from .task import Task
 
 # The entries in the Hessians of the problems that are solved together. On a CPU they stay in the
 # second cache. Elsewhere they take 32 MiB, which is enough work to fill an accelerator.
-_CPU_ENTRIES, _ACCELERATOR_ENTRIES = 2**15, 2**22
+_CPU_ENTRIES, _ACCELERATOR_ENTRIES = 2**14, 2**22
 
 
 class Box(NamedTuple):
@@ -70,7 +70,9 @@ def _minimum(
     stretches, optimal, attained = jnp.ones_like(box.lower), jnp.array(True), jnp.array(True)
     if reduced.num_params:
         quadratic = Quadratic(overlaps, weights * aimed, weights * reduced.old)
-        stretches, optimal = bounded_minimum(quadratic, box.lower, box.upper, task.max_steps)
+        stretches, optimal = bounded_minimum(
+            quadratic, box.lower, box.upper, task.max_steps, task.differentiable
+        )
         attained = ~(box.forced & (stretches == box.lower)).any()
 
     params = reduced.params_at(stretches)
@@ -104,15 +106,15 @@ def box_of(task: Task, reduced: RealModes, aimed: Coefficients) -> Box:
     needed, slopes = floors[::2], aimed[::2]
     asked = (needed > -np.inf) & (slopes != 0)
     ends = jnp.where(asked, needed, 0) / jnp.where(asked, slopes, 1)
-    lower = jnp.where(slopes > 0, ends, 0).max(axis=0)
-    upper = jnp.where(asked & (slopes < 0), ends, np.inf).min(axis=0)
+    lower = jnp.maximum(*jnp.where(slopes > 0, ends, 0))
+    upper = jnp.minimum(*jnp.where(asked & (slopes < 0), ends, np.inf))
     # Without a bound, the norm may fall until a modal mass vanishes. It then stops where the
     # search's barrier stands. A bound is followed further, as long as the update keeps its digits.
     least = jnp.where(lower > 0, 2 / growth_limit(reduced.dtype), task.negligible)
     least = least.astype(reduced.dtype)
     forced, lower = lower < least, jnp.maximum(lower, least)
     # A parameter near ±1 rounds its stretch more coarsely. Stay inside the bounds by that much.
-    rounding = jax.lax.stop_gradient(4 * task.eps * (lower**0.5 + lower**-0.5))
+    rounding = jax.lax.stop_gradient(4 * task.eps * (lower + 1) / jnp.sqrt(lower))
     lower, upper = lower * (1 + rounding), upper - rounding * lower
     return Box(floors, lower, jnp.maximum(upper, lower), forced)
 

@@ -27,7 +27,10 @@ TRIALS = 3
 
 
 class Quadratic(NamedTuple):
-    """The sum of rᵀ · gram · r over the rows r of x · slopes − targets. `gram` is definite."""
+    """The sum of rᵀ · gram · r over the rows r of x · slopes − targets. `gram` is definite.
+
+    The rows are few. Their sums are written out, which XLA fuses where it would not a reduction.
+    """
 
     gram: Float[Array, "k k"]
     slopes: Float[Array, "terms k"]
@@ -35,18 +38,18 @@ class Quadratic(NamedTuple):
 
     @property
     def hessian(self) -> Float[Array, "k k"]:
-        """Half of the second derivative. Written as a sum, it is fused into one loop."""
+        """Half of the second derivative."""
         return self.gram * sum(jnp.outer(row, row) for row in self.slopes)
 
     @property
     def sizes(self) -> Vector:
         """How much each unknown changes the norm, or 1 for one that does not."""
-        squares = jax.lax.stop_gradient(self.gram.diagonal() * (self.slopes**2).sum(axis=0))
+        squares = jax.lax.stop_gradient(self.gram.diagonal() * sum(self.slopes**2))
         return jnp.sqrt(jnp.where(squares > 0, squares, 1))
 
     def gradient(self, x: Vector) -> Vector:
         """Half of the derivative. It is taken from the residual, to keep its digits near 0."""
-        return (self.slopes * ((x * self.slopes - self.targets) @ self.gram)).sum(axis=0)
+        return sum(self.slopes * ((x * self.slopes - self.targets) @ self.gram))
 
 
 class Pivoting(NamedTuple):
@@ -59,42 +62,43 @@ class Pivoting(NamedTuple):
 
     sides: Sides
     x: Vector
+    optimal: Flag
     fewest: Count
     trials: Count
     steps: Count
 
 
 def bounded_minimum(
-    quadratic: Quadratic, lower: Vector, upper: Vector, max_steps: int
+    quadratic: Quadratic, lower: Vector, upper: Vector, max_steps: int, differentiable: bool
 ) -> tuple[Vector, Flag]:
-    """Find the minimiser between the bounds, and test the optimality conditions there.
+    """Find the minimiser between the bounds, and say whether it meets the optimality conditions.
 
-    Once the sides are known, it solves a linear system. One more step on that system refines it,
-    and gives it exact derivatives of every order, also through the bounds that hold it.
+    Once the sides are known, the minimiser solves a linear system. So one more step does not move
+    it, but gives it exact derivatives of every order, also through the bounds that hold it.
     """
-    sides, x = _pivot(*jax.lax.stop_gradient((quadratic, lower, upper)), max_steps)
-    x = _step(quadratic, lower, upper, sides, x)
-    x = jnp.where(x < lower, lower, jnp.where(x > upper, upper, x))
-    return x, _is_optimal(*jax.lax.stop_gradient((quadratic, lower, upper, x)))
+    last = _pivot(*jax.lax.stop_gradient((quadratic, lower, upper)), max_steps)
+    x = _step(quadratic, lower, upper, last.sides, last.x) if differentiable else last.x
+    return jnp.where(x < lower, lower, jnp.where(x > upper, upper, x)), last.optimal
 
 
-def _pivot(
-    quadratic: Quadratic, lower: Vector, upper: Vector, max_steps: int
-) -> tuple[Sides, Vector]:
-    """Find the side of each unknown, and the point that the last step gave."""
+def _pivot(quadratic: Quadratic, lower: Vector, upper: Vector, max_steps: int) -> Pivoting:
+    """Take steps until the norm is level in each free unknown, and none is misplaced."""
     order = np.arange(len(lower))
 
     def advance(state: Pivoting) -> Pivoting:
         x = _step(quadratic, lower, upper, state.sides, state.x)
         crossed = jnp.where(x < lower, LOWER, jnp.where(x > upper, UPPER, FREE))
-        let_go = state.sides * _relative_slopes(quadratic, x) > 1
+        slopes = _relative_slopes(quadratic, x)
+        let_go = state.sides * slopes > 1
         wanted = jnp.where(state.sides == FREE, crossed, jnp.where(let_go, FREE, state.sides))
         misplaced = wanted != state.sides
         count = misplaced.sum(dtype=np.int32)
         trials = jnp.where(count < state.fewest, TRIALS, state.trials - 1)
         last = order == jnp.where(misplaced, order, -1).max()
         sides = jnp.where((trials >= 0) | last, wanted, state.sides)
-        return Pivoting(sides, x, jnp.minimum(count, state.fewest), trials, state.steps + 1)
+        level = (state.sides != FREE) | (abs(slopes) <= 1)
+        fewest, optimal = jnp.minimum(count, state.fewest), (level & ~misplaced).all()
+        return Pivoting(sides, x, optimal, fewest, trials, state.steps + 1)
 
     def goes_on(state: Pivoting) -> Flag:
         return (state.fewest > 0) & (state.steps < max_steps)
@@ -103,25 +107,19 @@ def _pivot(
     x = jnp.ones_like(quadratic.gradient(lower + upper))
     sides = jnp.full_like(x, FREE, np.int32)
     zero = sides[0] - FREE
-    first = Pivoting(sides, x, zero + len(x) + 1, zero + TRIALS, zero)
-    return jax.lax.while_loop(goes_on, advance, first)[:2]
+    first = Pivoting(sides, x, zero > 0, zero + len(x) + 1, zero + TRIALS, zero)
+    return jax.lax.while_loop(goes_on, advance, first)
 
 
 def _step(quadratic: Quadratic, lower: Vector, upper: Vector, sides: Sides, x: Vector) -> Vector:
     """Put the held unknowns on their bounds, and take a Newton step in the others."""
     x = jnp.where(sides == LOWER, lower, jnp.where(sides == UPPER, upper, x))
     # An unknown that does not change the norm stays where it is.
-    free = (sides == FREE) & (quadratic.slopes != 0).any(axis=0)
+    free = (sides == FREE) & (sum(abs(quadratic.slopes)) > 0)
     scales = jnp.where(free, 1 / quadratic.sizes, 0)
     hessian = quadratic._replace(slopes=scales * quadratic.slopes).hessian
     hessian = jnp.where(np.eye(len(x), dtype=bool) & ~free, 1, hessian)
     return x - scales * linalg.solve(hessian, (scales * quadratic.gradient(x))[:, None])[:, 0]
-
-
-def _is_optimal(quadratic: Quadratic, lower: Vector, upper: Vector, x: Vector) -> Flag:
-    """Whether the norm is level in each unknown, or falls only beyond its bound."""
-    slopes = _relative_slopes(quadratic, x)
-    return (((slopes <= 1) | (x == lower)) & ((slopes >= -1) | (x == upper))).all()
 
 
 def _relative_slopes(quadratic: Quadratic, x: Vector) -> Vector:
@@ -133,7 +131,7 @@ def _relative_slopes(quadratic: Quadratic, x: Vector) -> Vector:
     gram, slopes, targets = quadratic
     info = np.finfo(x.dtype)
     residual, whole = (
-        jnp.sqrt((gram.diagonal() * rows**2).sum()) for rows in (x * slopes - targets, x * slopes)
+        jnp.sqrt(sum(rows**2) @ gram.diagonal()) for rows in (x * slopes - targets, x * slopes)
     )
     level = residual / growth_limit(x.dtype) + ROUNDING * info.eps * whole + info.tiny
     return quadratic.gradient(x) / quadratic.sizes / level
