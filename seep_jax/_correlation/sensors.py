@@ -54,7 +54,7 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
         notes.append("The shapes name no sensors, and were taken to lie on the model's rows.")
     nodes, components = positions.T
     if labels is None:
-        if len(set(components)) > 1 or min(nodes) < 1 or max(nodes) > size:
+        if not _may_be_rows(targets, positions, size):
             raise SeepError(
                 "The model has no node and DOF labels to find the sensors by. Export it with its "
                 ".dof or .mapping file, or save an n × 2 array `labels` next to its matrices."
@@ -84,7 +84,8 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
         raise SeepError(
             f"The model has {found.sum()} of the {len(nodes)} sensor positions, and a MAC needs "
             f"readings at two. The first sensor is at {row_name(0, positions)}, and the model's "
-            f"labels start with {row_name(0, labels)}. Give the sensors the model's nodes and DOFs."
+            f"labels start with {row_name(0, labels)}. Give the sensors the model's nodes and "
+            "DOFs, or place them by a map, with --sensors or in Python with `place_sensors`."
         )
     errors = np.nan if targets.shape_error is None else targets.shape_error
     errors = np.broadcast_to(errors, targets.shapes.shape)
@@ -97,6 +98,16 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
     return Sensors(
         matrix[found], tuple(names[found].tolist()), shapes, errors[found], tuple(notes), layout
     )
+
+
+def _may_be_rows(targets: Targets, positions: np.ndarray, size: int) -> bool:
+    """Whether node k can be row k of a model without labels, which needs one unknown to a node."""
+    nodes, components = positions.T
+    if targets._nodes is not None and len(targets._nodes.numbers) < size:
+        return False
+    if targets.names is not None and targets.directions is not None:
+        return False  # A map has given directions that take several unknowns.
+    return len(set(components)) == 1 and min(nodes) >= 1 and max(nodes) <= size
 
 
 def merged(model: Model, modes: Modes) -> Modes:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seep_jax as sj
-from seep_jax._files.sensors.place import place_sensors
+from seep_jax import place_sensors
 from tests.files import universal
 
 # A bar of 1 m in x, held at node 100.
@@ -126,6 +126,14 @@ def test_a_doubtful_map_is_refused(table, nodes, word):
 def test_names_match_however_their_accents_are_encoded():
     table = "sensor,node,direction\nTra\u0308ger,101,z\nB,102,z\n"
     assert len(place(table, {"Träger": 1, "B": 2}).names) == 2
+
+
+def test_nodes_are_not_taken_for_the_rows_of_a_model_that_has_more_rows():
+    nodes = {1: (0, 0, 0), 2: (1, 0, 0)}
+    Path("test.csv").write_text("frequency_hz,shape 1 z,shape 2 z\n0.16,1,0\n")
+    targets = place_sensors(sj.read_targets("test.csv"), nodes=nodes)
+    with pytest.raises(sj.SeepError, match="labels"):
+        sj.pair_modes(sj.Model(np.eye(6), None, np.diag(np.arange(1.0, 7))), targets)
 
 
 def test_placing_twice_cannot_turn_the_readings_twice():
