@@ -5,7 +5,7 @@ from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpForm
 from collections.abc import Iterator
 
 from .. import __version__
-from . import calibrate_options, modes_options, values
+from . import calibrate_options, modes_options, redesign_options, values
 from .options import (
     Command,
     add_model,
@@ -189,5 +189,12 @@ the candidates, 1,000,000 at most:
   With --metric energy, the columns norm_dM, ... are called energy_dM, ...""",
 )
 COMMANDS = {
-    each.name: each for each in (modes_options.COMMAND, _UPDATE, _SWEEP, calibrate_options.COMMAND)
+    each.name: each
+    for each in (
+        modes_options.COMMAND,
+        _UPDATE,
+        _SWEEP,
+        calibrate_options.COMMAND,
+        redesign_options.COMMAND,
+    )
 }

@@ -12,7 +12,8 @@ from .._errors import SeepError
 from .._files import atomic
 from .._files.text.source import PathLike
 from .._model.labels import as_labels
-from . import calibration_page, page
+from .._redesign.result import Design
+from . import calibration_page, page, redesign_page
 from .summary import summarize
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def write_report(
     path: PathLike,
-    result: Embedding | Calibration,
+    result: Embedding | Calibration | Design,
     pairing: "Pairing | None" = None,
     *,
     labels: ArrayLike | None = None,
@@ -59,6 +60,8 @@ def write_report(
             content = page.render(summary, result, pairing, labels, rows, title)
         elif isinstance(result, Calibration):
             content = calibration_page.page_of(result, title, recorded, notes)
+        elif isinstance(result, Design):
+            content = redesign_page.page_of(result, title, recorded, notes)
         else:
             raise SeepError(
                 f"result is a {type(result).__name__}, which has no report. Pass what `embed`, "

@@ -32,7 +32,7 @@ def test_light_commands_import_nothing_heavy(python, line, absent):
     assert not absent & imported
 
 
-@pytest.mark.parametrize("command", ["", "modes", "update", "sweep", "calibrate"])
+@pytest.mark.parametrize("command", ["", "modes", "update", "sweep", "calibrate", "redesign"])
 def test_help_is_plain_ascii(seep, command):
     run = seep(f"{command} --help")
     assert run.code == 0
