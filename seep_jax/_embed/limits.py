@@ -1,7 +1,11 @@
 """How many modes one update can move."""
 
+import numpy as np
+
 from .._core.layout import MAX_COUPLED
 from .._errors import SeepError
+from .._modes.rigid import EXACTLY, proportional
+from .._modes.spectrum import Spectrum
 from .._spelling import option
 
 # An update of so many modes of a few thousand unknowns takes about a minute, and its time grows with
@@ -19,3 +23,14 @@ def require_few(count: int, family: str, may_be_real: bool = False) -> None:
             f"Rayleigh damping, that family moves up to {MAX_REAL_MODES:,} modes. Move them in "
             "several steps: in Python, the result's `updated` model can be updated again."
         )
+
+
+def require_real_if_many(spectrum: Spectrum, change: np.ndarray, by_number: bool) -> None:
+    """Refuse too many coupled modes from the lowest of them, before all have been computed."""
+    pencil, lowest = spectrum.pencil, change[[abs(change).argmin()]]
+    if len(change) <= MAX_COUPLED["block"] or pencil.undamped or pencil.rayleigh:
+        return
+    spaces = spectrum.numbered(lowest)[0][:1] if by_number else spectrum.around(lowest[0]).spaces
+    for space in spaces[:1]:
+        real = proportional(pencil, space.basis, abs(space.value) or pencil.floor, EXACTLY).all()
+        require_few(len(change), "block", real)

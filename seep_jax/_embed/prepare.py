@@ -23,7 +23,7 @@ from .._types import MatrixLike
 from .actuators import as_actuators, require_reach
 from .canonical import by_entry
 from .energy import Energy
-from .limits import require_few
+from .limits import require_few, require_real_if_many
 from .moves import Moves
 from .plan import MisfitError, plan
 from .selection import Request, Selection, copies_asked
@@ -114,7 +114,8 @@ def prepare_model(
     general = structures[0].general
     family = "full" if general else family
     may_be_real = family == "block" and pencil.real and structures[0].name == "symmetric"
-    require_few(len(change), family, may_be_real)
+    # A mode number stands for two eigenvalues, unless it is that of one overdamped root.
+    require_few(len(change) * (2 if by == "mode" and may_be_real else 1), family, may_be_real)
     B = None if actuators is None else as_actuators(actuators, pencil)
     if pencil.undamped:  # Rounding in an aim must not create damping.
         aim = np.where(abs(aim.real) <= ON_AXIS * abs(aim), 1j * aim.imag, aim)
@@ -124,6 +125,8 @@ def prepare_model(
         pencil = classified(pencil, structures[0])
     if pencil is not pencil_of(model):
         model = model_of(spectrum_of(model).of(pencil))
+    if pair is None:
+        require_real_if_many(spectrum_of(model), change, by == "mode")
     spectrum, requests = _requests(spectrum_of(model), change, aim, by, pair)
     misfits = []
     for candidate in structures:

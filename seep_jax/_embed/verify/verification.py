@@ -15,7 +15,7 @@ from ..._errors import ConvergenceError
 from ..._model.pencil import Pencil
 from ..._model.reactions import reactions
 from ..._model.tolerances import ACCURACY, EPS
-from ..._modes.eigenspaces import MOST_SPLIT, Eigenspace
+from ..._modes.eigenspaces import MOST_SPLIT, SAME, Eigenspace
 from ..._modes.model import pencil_of
 from ..._modes.operator import ShiftInvert
 from ..._modes.refinement import real_if_exact
@@ -102,19 +102,20 @@ def _neighbourhoods(
     moves: Moves,
 ) -> dict[complex, tuple[list[int], list[Eigenspace]]]:
     """For each shift in use, the entries that it found and the eigenspaces around them."""
-    groups: dict = defaultdict(lambda: ([], []))
-    change = moves.change
-    is_noise = cache(partial(_is_noise, pencil_of(moves.model)))  # Entries share their spaces.
+    groups: dict = defaultdict(lambda: ([], {}))  # The spaces are the keys of a dict, in order.
+    change, moved = moves.change, np.concatenate([pair.values for pair in moves.moved])
+    # Entries share their spaces, so each of those is judged once.
+    is_noise = cache(partial(_is_noise, pencil_of(moves.model)))
+    stays = cache(lambda z: not (abs(moved - z) <= SAME * abs(z)).any())
     for entry in np.argsort(abs(change)):
         around = moves.spectrum.around(change[entry])
         entries, spaces = groups[around.shift]
         entries.append(entry)
         far = SWAMPED * max(abs(change[entry]), abs(around.shift))  # such as a penalty's own mode
         near = [space for space in around.spaces if abs(space.value) < far and not is_noise(space)]
-        stays = [not any(pair.holds(space.value) for pair in moves.moved) for space in near]
-        count = np.searchsorted(np.cumsum(stays), NEIGHBOURS) + 1
-        spaces += [space for space in near[:count] if space not in spaces]
-    return groups
+        count = np.searchsorted(np.cumsum([stays(space.value) for space in near]), NEIGHBOURS) + 1
+        spaces |= dict.fromkeys(near[:count])
+    return {shift: (entries, list(spaces)) for shift, (entries, spaces) in groups.items()}
 
 
 def _is_noise(pencil: Pencil, space: Eigenspace) -> bool:
