@@ -19,9 +19,10 @@ import seep_jax
 from seep_jax._cli import arguments
 
 NAVIGATION = {
-    "Guides": "guides/update guides/faulty-part guides/rotor guides/jax",
-    "Reference": "models modes calibration general minimizing sweeps commands formats outputs "
-    "exports paper api limits",
+    "Guides": "guides/update guides/shapes guides/faulty-part guides/redesign guides/downstream "
+    "guides/rotor guides/jax",
+    "Reference": "models modes shapes calibration parametric redesign general minimizing sweeps "
+    "commands formats outputs exports paper api limits",
     "Method and figures": "method accuracy performance",
 }
 
