@@ -159,10 +159,23 @@ def uncertainty(sampled, value, predicted):
     return figure
 
 
+def state_space(loaded, A, B, C, D):
+    figure = Figure((8, 3))
+    panel, hertz = figure.subplots(), np.linspace(0.05, 9.5, 900)
+    modal = np.array([C @ np.linalg.solve(2j * np.pi * f * np.eye(6) - A, B) for f in hertz])
+    panel.semilogy(hertz, receptance(loaded, hertz, 39), color=GREY, linewidth=4, label="exact")
+    panel.semilogy(hertz, abs(modal).ravel(), **BEFORE | {"label": "three modes alone"})
+    panel.semilogy(hertz, abs(modal + D).ravel(), color=BLUE, label="with the static share")
+    panel.set(xlabel="frequency [Hz]", ylabel="receptance [m/N]", xlim=(0, 9.5))
+    panel.legend(loc="upper right", ncols=3)
+    return figure
+
+
 PICTURES = {
     "README.md": [response],
     "docs/guides/update.md": [update, report],
     "docs/guides/faulty-part.md": [faulty_part],
+    "docs/guides/downstream.md": [state_space],
     "docs/guides/rotor.md": [rotor],
     "docs/guides/jax.md": [sweep, uncertainty],
 }
