@@ -45,11 +45,9 @@ def understand(text: str) -> Heading:
     if quantity == "damping":
         # "Flow Q" is no quality factor.
         is_letter = words.terms.get("quality") == "q" and not words.say("damping")
-        return (
-            other
-            if is_letter and (words.unit or words.unfamiliar(quantity))
-            else words.as_damping()
-        )
+        if is_letter and (words.unit or words.unfamiliar(quantity)):
+            return other
+        return words.as_damping()
     if quantity == "frequency":
         is_share = words.unit == "percent" or (words.say("ratio") and words.unit not in HERTZ)
         return other if is_share else words.as_frequency()
@@ -152,6 +150,8 @@ class _Words:
         if variant == "quality factor" and self.unit == "percent":  # Then "Q" is a remark.
             variant = None
         doubt = self.arithmetic or self.terms.get("measure") or self.terms.get("squared")
+        if self.say("logarithmic") and not variant:
+            doubt = self.terms["logarithmic"]
         if self.say("material") and not self.say("loss"):  # It may be ζ or 2ζ.
             doubt = self.terms["material"]
         # "Damping ratio from log decrement" names two measures.

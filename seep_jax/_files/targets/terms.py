@@ -19,9 +19,10 @@ _TERMS = {
     "error": r"\berr(?:ors?)?\b",
     "decrement": r"log(?:arithmi\w*)?[ .]*(?:de[ck]\w*|(?=damp))|\bde[ck]r?\b(?!\W*\d)"
     r"|de[ck]rement[eo]?(?: logarit\w*)?|対数減衰率|对数衰减率",
+    "logarithmic": r"\blog(?:arit\w*)?\b|логарифм\w*|декремент|[对対]数",
     "delta": r"\bdelta\b|δ",
     "squared": r"(?:rad ?\^? ?2|\b1) ?/ ?s(?:ec)? ?\^? ?2|(?:\^|\*\*) ?2(?![\d.])|\bsq(?:uared?)?\b"
-    r"|quadrat\b",
+    r"|quadrat\b|\( *\) ?2\b",
     "method": r"\b(?:viscous|equivalent|effective|total|lehr\w*|half\W?power(?: bandwidth)?|factor"
     r"|bandwidth method|facteur|h|reduit|rapporto|razon|relacion|коэффициент)\b|faktor|系数|率",
     # These make a column something else than the quantity that it mentions.
@@ -35,8 +36,9 @@ _TERMS = {
     "foreign": r"millihertz|\b1 ?/ ?s(?:ec)?\b|\bs ?\^?- ?1|‰|(?<!3 )\b(?:db|ppm)\b"
     r"|(?<=[\[(])m?s(?=[\])])|p(?:er|ro) ?mil\w*|(?:[x×*·]|(?<!\d)/) ?1(?:0+| ?e ?-? ?\d+)"
     r"|10 ?(?:\^|\*\*) ?-?\d|\bk?n\W{0,3}m?s ?/ ?\w+|\bkg ?/ ?s\b",
-    "measure": r"\b(?:coeff\w*|constant|rate|capacity)\b",
-    "material": r"structural|hysteretic",
+    "measure": r"\b(?:coeff\w*|constant|rate|capacity|spe[cz]ifi(?:c|que|sche))\b"
+    r"|konstante|kapazitat",
+    "material": r"stru[ck]tur(?:al\w*|el\w*|(?=dae?mpf))|h?[yi]ster[ei]ti\w*",
     "loss": r"loss ?factor|verlustfaktor|\beta\b|η|tan ?(?:delta|δ)|損失係数|损耗因子",
     "quality": r"\bq\b|quality ?factor|gutefaktor",
     "damped": r"\b(?:damped|geda?e?mpfte?|amortie)(?![a-eg-z])",

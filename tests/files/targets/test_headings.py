@@ -43,7 +43,7 @@ FREQUENCIES = [
         | Frequency undamaged [Hz] | Hammer test [Hz] | GVT frequency [Hz] | TIME/FREQ [Hz]
         | Frequency at 20 °C [Hz] | Fréquences mesurées (Hz) | Frekans (Hz) | f_k [Hz]""",
     ),
-    ((HZ * 2 * math.pi) ** 2, "ω² | OMEGA2 | omega^2 | omega squared | ω² [rad²/s²]"),
+    ((HZ * 2 * math.pi) ** 2, "ω² | OMEGA2 | omega^2 | omega2 (rad/s)2 | ω² [rad²/s²]"),
     (HZ**2, "f² [Hz²]"),
     (HZ / 1e6, "Frequency (MHz)"),
     (HZ / 1e9, "% Eigenfrequency (GHz)"),
@@ -115,7 +115,8 @@ UNCLEAR = {
     "damping": """Specific damping capacity [%] | Damping coefficient | Damping constant [%]
         | 2 zeta | Structural damping [%] | Hysteretic damping [%] | Damping [Hz] | Damping rate
         | zeta*omega | Damping ratio x100 | Damping [‰] | 1/Q | Damping [Ns/m]
-        | Damping ratio or loss factor""",
+        | Damping ratio or loss factor | Damping (logarithmic) [%] | Specific damping [%]
+        | Smorzamento logaritmico [%] | Strukturdämpfung [%] | Amortissement hystérétique (%)""",
 }
 
 # These have words that the reader does not know.
