@@ -152,6 +152,9 @@ def test_measured_shapes_pull_the_update():
     )
     assert before.min() < 0.99
     assert after.min() > 0.9999
+    with_gap = np.vstack([measured, np.nan * measured[0]])
+    by_matrix = sj.shape_mismatch(np.eye(5)[[*sensors, 1]], with_gap, 1.0)
+    assert by_matrix(plain.update) == pytest.approx((1 - before).sum())
     with pytest.raises(sj.SeepError, match="indices from 0 to 4"):
         sj.shape_mismatch([0, 2, 5], measured, 1.0)(wanted)
 
