@@ -20,9 +20,10 @@ from jaxtyping import Array, Complex, Float, Inexact
 from .._types import Dense, Namespace
 from . import linalg
 from .layout import Layout
+from .serialization import pytree
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class Feedback:
     """The map from parameters to P and Z.

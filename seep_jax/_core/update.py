@@ -15,11 +15,12 @@ from .lowrank import MAX_DENSE_SIZE, expand
 from .precision import full_precision, growth_limit
 from .problem import BaseReduced, Cone, Problem, Reduced
 from .real_modes import RealModes, overlaps, squares
+from .serialization import pytree
 from .status import Status
 from .structure import Structure, structure_named
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class Update:
     """An update ΔM, ΔD, ΔK = L C[i] L⋆. The updated model has the invariant pair (XP, La).

@@ -8,13 +8,15 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from .._core.lowrank import MAX_DENSE_SIZE
+from .._core.precision import require_dtype
 from .._core.problem import Problem
+from .._core.serialization import pytree
 from .._core.status import Status
 from .._core.update import Update, reduced_update, with_basis
 from .arrays import Aim, Count, Flag, Number, Params
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class DeferredUpdate:
     """A batch of updates whose matrices are made on request, as they cost more than the minima.
@@ -31,7 +33,7 @@ class DeferredUpdate:
     def built(self) -> Update:
         assert self.problem is not None
         reduced = self.problem._reduced
-        reduced.check_precision()
+        require_dtype(reduced.dtype)
         build = jax.vmap(reduced_update, in_axes=(None, 0, 0))
         for _ in range(reduced.status.ndim):  # It may have come out of the user's `vmap`.
             build = jax.vmap(build)
@@ -39,7 +41,7 @@ class DeferredUpdate:
             return with_basis(build(reduced, self.params, self.aim), self.problem)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class Minimum:
     """What `minimize` found. With a batch of aims, each array but L and X has a leading axis.

@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from .._core.batch.tiling import Tiling, ceiling, power_of_two
 from .._core.precision import full_precision
+from .._core.serialization import pytree
 from .._core.update import root
 from .._types import Namespace
 
@@ -24,7 +25,7 @@ ROUNDINGS = 64
 _SLAB_ENTRIES = 2**18
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class Sweep:
     """One row for each candidate, with the meanings that `Update` gives these names.

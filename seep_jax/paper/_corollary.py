@@ -20,6 +20,7 @@ from .._core.layout import Layout
 from .._core.precision import full_precision, growth_limit
 from .._core.problem import Problem, Reduced
 from .._core.real_modes import coupled
+from .._core.serialization import pytree
 from .._core.status import Status
 from .._errors import SeepError
 from .._types import Namespace
@@ -30,7 +31,7 @@ from ._inputs import is_traced
 _SAME_SHAPE = 1e-2
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class CorollaryChart:
     """The map from the paper's parameters to P, in the basis of the problem's X.
