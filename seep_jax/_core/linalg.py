@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float, Inexact
 
+from .loops import varying_like
 from .precision import full_precision
 
 Square = Inexact[Array, "*batch p p"]
@@ -103,7 +104,7 @@ def solve(A: Square, B: Inexact[Array, "*batch p k"]) -> Inexact[Array, "*batch 
     """A⁻¹B."""
     return jax.lax.custom_linear_solve(
         lambda X: jnp.matmul(A, X, precision="highest"),
-        B.astype(A.dtype),
+        varying_like(B.astype(A.dtype), A),
         solve=lambda _, B: _solve(A, B),
         transpose_solve=lambda _, B: _solve(A.mT, B),
     )
