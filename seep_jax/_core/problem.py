@@ -14,9 +14,12 @@ from .._errors import SeepError
 from .family import Chart, generators
 from .feedback import Feedback
 from .layout import Layout
+from .passivity import Passivity
 from .precision import in_precision, require_dtype
+from .serialization import pytree
 
 
+@pytree
 class Cone(NamedTuple):
     """Two Hermitian test matrices, affine in Z: base[0] + F[0] Z F[0]*, base[1] + ε₂ F[1] Z F[1]*.
 
@@ -72,7 +75,15 @@ class BaseReduced(ABC):
         """The same problem in the form that holds for any shapes."""
 
     def check_precision(self) -> None:
-        """Refuse if JAX has rounded the data to single precision, or is about to."""
+        """Refuse if JAX has rounded the data to single precision, or is about to.
+
+        Every traceable function calls this first, so it also refuses a stack of problems.
+        """
+        if np.ndim(self.scale):
+            raise SeepError(
+                f"This Problem is a stack of shape {np.shape(self.scale)}, and the function takes "
+                "one. Map over the stack, as in jax.vmap(sj.minimize)(problems)."
+            )
         require_dtype(self.dtype)
         if np.finfo(self.R.dtype).dtype != self.dtype:
             raise SeepError(
@@ -95,7 +106,7 @@ class BaseReduced(ABC):
         return array.astype(np.result_type(self.dtype, np.complex64))
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class Reduced(BaseReduced):
     """A reduced problem whose modes may be coupled, in p×p matrices.
@@ -108,6 +119,7 @@ class Reduced(BaseReduced):
         definite: positive definite iff M + ΔM and K + ΔK are. Its eigenvalues are the margins.
         psd: positive semidefinite iff ΔM and ΔK are, to rounding.
         chart: another family than the layout's own. The general structure has a `Feedback`.
+        passive: the test of D + ΔD, if D is Hermitian. `embed` makes it only if it is asked for.
     """
 
     Lc: Inexact[Array, "p p"]
@@ -115,6 +127,7 @@ class Reduced(BaseReduced):
     definite: Cone
     psd: Cone
     chart: Chart | Feedback | None = None
+    passive: Passivity | None = None
 
     @property
     def num_params(self) -> int:
@@ -137,7 +150,7 @@ def _with_last_axis(name: str, value: Any, ndim: int, length: int, meaning: str)
     return array
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True, repr=False)
 class Problem:
     """What `prepare` returns: a pytree for `update`, `sweep` and `minimize`.
@@ -161,6 +174,7 @@ class Problem:
     L: Inexact[Array, "n r"]
     _eigenvalues: Complex[Array, " p"]
     _eigenvectors: Complex[Array, "p p"]  # of Λc, for `track`
+    _held: Bool[Array, " n"] | None = None  # the supports, if there are any, for `track`
 
     @property
     def num_params(self) -> int:

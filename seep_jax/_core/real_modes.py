@@ -26,9 +26,11 @@ from .._types import Dense, Namespace
 from . import linalg
 from .blocks import Block
 from .layout import MAX_COUPLED, Layout
+from .passivity import column_sizes, damping_lift, passivity
 from .precision import full_precision, growth_limit
 from .problem import BaseReduced, Problem, Reduced
 from .reduction import reduce, typical_size
+from .serialization import pytree
 from .status import Status
 from .structure import STRUCTURES
 
@@ -36,7 +38,7 @@ Coefficients = Float[Array, "3 modes"]  # the mass, damping and stiffness of eac
 PerMode = Float[Array, " modes"]
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True)
 class RealModes(BaseReduced):
     """A reduced problem in real modes. Its `R` is the triangular factor of U alone.
@@ -168,7 +170,13 @@ class RealModes(BaseReduced):
         )
         R, metric = (_spread(part.T, 2 * p).T @ forces for part in (self.R, self.metric))
         reduced = reduce(self.layout, self.change, self.aim, self.Lc, A, XV, R, xp)
-        return replace(reduced, metric=metric, energy=self.energy, status=self.status)
+        # D⁻¹Mφ is φ/d, so U*D⁻¹U is diagonal.
+        damping = -2 * centre + damping_lift(xp.ones_like(gamma), abs(2 * centre), self.scale, xp)
+        G = _from_entries([[(gamma * abs(damping)) ** -0.5, zeros]])
+        passive = passivity(G, column_sizes(self.Lc, self.scale, xp), (damping > 0).all(), xp)
+        return replace(
+            reduced, metric=metric, energy=self.energy, status=self.status, passive=passive
+        )
 
     @property
     def _oscillating(self) -> np.ndarray:
@@ -209,7 +217,7 @@ def coupled(problem: Problem) -> Problem:
     ones, slope = xp.ones_like(half_gap), half_gap / gamma
     vectors = _from_entries([[ones, ones], [slope, -slope]])
     L = _spread(problem.L, 2 * reduced.layout.size)
-    return Problem(reduced.coupled(), problem.X, L, values, vectors)
+    return Problem(reduced.coupled(), problem.X, L, values, vectors, problem._held)
 
 
 def modal_problem(

@@ -14,7 +14,7 @@ class Status(enum.IntEnum):
         >>> sj.Status(1).name
         'NOT_FINITE'
         >>> sj.Status(1).message
-        'The parameters or the aims hold NaN or inf. Pass finite values.'
+        'An input holds NaN or inf, or the margin is negative. Pass finite values.'
     """
 
     OK = 0
@@ -33,7 +33,9 @@ class Status(enum.IntEnum):
         """The likely cause and the cure."""
         return {
             Status.OK: "Success.",
-            Status.NOT_FINITE: "The parameters or the aims hold NaN or inf. Pass finite values.",
+            Status.NOT_FINITE: (
+                "An input holds NaN or inf, or the margin is negative. Pass finite values."
+            ),
             Status.FORBIDDEN_AIM: (
                 "An aim is not of the kind that the problem was prepared for: it left the real or "
                 "imaginary axis, or listed partners no longer mirror each other. Call `prepare` "

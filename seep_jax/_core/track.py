@@ -11,6 +11,8 @@ from .._errors import SeepError
 from . import linalg
 from .feedback import Feedback
 from .layout import Layout
+from .loops import while_loop
+from .passivity import Passivity, can_dissipate, column_sizes, damping_lift, passivity
 from .precision import full_precision, growth_limit
 from .problem import Problem, Reduced
 from .real_modes import coupled
@@ -19,7 +21,11 @@ from .status import Status
 from .structure import ROUNDING, SLACK
 
 Matrices = Inexact[Array, "3 n n"]
+# From a near guess Newton's method takes three to six steps. After this many it has lost its way.
 MAX_NEWTON_STEPS = 20
+# A penalty spring is a support while its yielding changes no eigenvalue by more than this share,
+# which is the accuracy of a list of modes.
+YIELDING = 1e-6
 
 
 @full_precision
@@ -35,9 +41,12 @@ def track(
     Newton's method carries each moved eigenpair, which must be simple, from `problem` to the new
     model. If a mode changes kind, or its shape falls below a MAC of 0.5, every result of the new
     problem has the status LOST_MODE. The aims stay as they are; pass others to `update`, `sweep` or
-    `minimize`, such as `1.05 * tracked.change`. So does the metric. With `keep_mass` the moved
-    shapes must stay real, as under proportional damping, and derivatives hold among such models.
-    A general problem needs `actuators`, which stay as they are.
+    `minimize`, such as `1.05 * tracked.change`. So do the metric and the supports that `prepare`
+    recognised. With `keep_mass` the moved shapes must stay real, as under proportional damping, and
+    derivatives hold among such models. A general problem needs `actuators`, which stay as they are.
+
+    The result treats the modes as coupled, even if their shapes are real. So a loop that carries a
+    problem from step to step, as in `jax.lax.scan`, must begin with a tracked one.
 
     Args:
         problem: from `prepare` on a nominal model, or from an earlier `track`.
@@ -47,6 +56,7 @@ def track(
 
     Returns:
         The `Problem` of the new model, whose `change` holds the eigenvalues that were followed.
+        They are NaN if a mode or the structure was lost.
 
     Example:
         >>> M, D, K = np.eye(2), np.diag([0.1, 0.2]), np.array([[2.0, -1], [-1, 2]])
@@ -55,9 +65,9 @@ def track(
         >>> np.asarray(stiffer.change).round(3).tolist()
         [(-0.075+1.098j)]
     """
+    problem._reduced.check_precision()
     problem = coupled(problem)
     reduced, n = problem._reduced.coupled(), len(problem.X)
-    reduced.check_precision()
     if isinstance(reduced.chart, Feedback):
         if not reduced.chart.whole:
             raise SeepError(
@@ -70,8 +80,11 @@ def track(
             "`track` cannot follow the paper's own family, which is tied to one model's "
             "eigenvectors. Track the plain problem, and pass the result to `corollary_family`."
         )
-    if any(hasattr(matrix, "tocsr") for matrix in (M, D, K)):
-        raise SeepError("`track` takes dense matrices. Call .toarray(), or use `prepare` instead.")
+    if any(hasattr(matrix, "todense") for matrix in (M, D, K)):  # SciPy's sparse ones, or JAX's
+        raise SeepError(
+            "`track` takes dense matrices, so call .todense() on sparse ones. For a large model, "
+            "use `parametric`, or `prepare` on each."
+        )
     given = [jnp.asarray(matrix) for matrix in (M, jnp.zeros((n, n)) if D is None else D, K)]
     if any(a.shape != (n, n) or (reduced.layout.real and jnp.iscomplexobj(a)) for a in given):
         kinds = ", ".join(f"{matrix.dtype}{list(matrix.shape)}" for matrix in given)
@@ -88,7 +101,13 @@ def track(
 def _track(problem: Problem, given: Matrices, guess: Complex[Array, " m"]) -> Problem:
     reduced, W = problem._reduced.coupled(), problem._eigenvectors
     layout, structure, p = reduced.layout, reduced.layout.structure, reduced.layout.size
+    held = None if problem._held is None else _still_held(problem, given)
+    if held is not None:
+        given = jnp.where(held | held[:, None], 0, given)
     model = structure.symmetrize(given, np.array(structure.signs, given.dtype)[:, None, None])
+    same_structure = _same_structure(layout, given, model)
+    if held is not None:  # A spring to the ground makes each held unknown's equation say u = 0.
+        model = model.at[2].add(jnp.diag(held * jax.lax.stop_gradient(abs(model).max())))
     side = model.mT if structure.general else model
     follow = jax.vmap(_newton, in_axes=(None, 0, 1), out_axes=(0, 1, 0))
     values, shapes, found = follow(side, _guesses(problem, guess), problem.X @ W)
@@ -102,6 +121,8 @@ def _track(problem: Problem, given: Matrices, guess: Complex[Array, " m"]) -> Pr
     V, A, _ = pair_products(structure, U, side[1] @ X, X, Lc)
     B = problem.L @ reduced.R[:, : len(reduced.R) - 2 * p]
     L, R = _smooth_qr(layout, B, U, V)
+    if held is not None:  # The forces are zero there, but Householder's method rounds that.
+        L = jnp.where(held[:, None], 0, L)
     listed = abs(problem._eigenvalues - reduced.change[:, None]).argmin(axis=1)
     new = reduce(layout, values[listed], reduced.aim, Lc, A, structure.star(X) @ V, R, jnp)
     weight = model[2] + new.scale**2 * model[0]
@@ -111,7 +132,7 @@ def _track(problem: Problem, given: Matrices, guess: Complex[Array, " m"]) -> Pr
     left = linalg.solve(root, B) if structure.general else B
     metric = jnp.where(reduced.energy, _smooth_qr(layout, left, *jnp.hsplit(right, 2))[1], R)
 
-    lost = ~_same_structure(layout, given, model) | (followed & ~jnp.isfinite(root).all())
+    lost = ~same_structure | (followed & ~jnp.isfinite(root).all())
     status = jnp.select(
         [reduced.status != Status.OK, lost, ~followed],
         [reduced.status, Status.LOST_STRUCTURE, Status.LOST_MODE],
@@ -120,7 +141,48 @@ def _track(problem: Problem, given: Matrices, guess: Complex[Array, " m"]) -> Pr
     new = replace(new, metric=metric, energy=reduced.energy, status=status)
     if isinstance(reduced.chart, Feedback):
         new = replace(new, chart=replace(reduced.chart, reach=X.T @ B))
-    return Problem(new, X, L, values, W)
+    if can_dissipate(layout):
+        new = replace(new, passive=_passivity(new, model, U))
+    return _unless_lost(Problem(new, X, L, values, W, problem._held))
+
+
+def _still_held(problem: Problem, given: Matrices) -> Bool[Array, " n"]:
+    """Find the supports that hold in the new model. Only those on springs may have ceased to."""
+    M, _, K = jax.lax.stop_gradient(given)
+    held, shapes = jnp.asarray(problem._held), problem.X @ problem._eigenvectors
+    stiffness, forces = K.diagonal().real, K @ shapes
+    multipliers = held & (stiffness <= 0)
+    loaded = ((K != 0) & ~held).any(axis=1)
+    springs = held & loaded & ~multipliers & ~((K != 0) & multipliers).any(axis=1)
+    # The energy that the springs would store, beside that of each mode.
+    stored = (abs(forces) ** 2 / jnp.where(springs, stiffness, np.inf)[:, None]).sum(axis=0)
+    potential, kinetic = (abs((shapes.conj() * A).sum(axis=0)) for A in (forces, M @ shapes))
+    stiff = (stored <= YIELDING * (potential + abs(problem._eigenvalues) ** 2 * kinetic) / 2).all()
+    return held & (stiff | ~springs)
+
+
+def _passivity(reduced: Reduced, model: Matrices, U: Inexact[Array, "n p"]) -> Passivity:
+    """Make the test of passivity for the new model, by a Cholesky factorisation of its D."""
+    mass, damping = (abs(A.diagonal()) for A in jax.lax.stop_gradient(model[:2]))
+    least = damping_lift(mass, damping, jax.lax.stop_gradient(reduced.scale), jnp)
+    # A singular D that was rounded in a file needs more than the least lift.
+    lifted = model[1] + jax.vmap(jnp.diag)(jnp.stack([least, least + SLACK * damping]))
+    definite = jnp.isfinite(linalg.cholesky(jax.lax.stop_gradient(lifted))).all(axis=(1, 2))
+    D = jnp.select(list(definite), list(lifted), jnp.eye(len(U), dtype=U.dtype))
+    G = linalg.solve(linalg.cholesky(D), U)
+    return passivity(G, column_sizes(reduced.Lc, reduced.scale, jnp), definite.any(), jnp)
+
+
+def _unless_lost(problem: Problem) -> Problem:
+    """Give a lost problem NaN for its `change`, and keep that NaN out of any shared gradient."""
+    ok = problem._reduced.status == Status.OK
+
+    def guarded(array: Array) -> Array:
+        return jnp.where(ok, array, jax.lax.stop_gradient(array))
+
+    problem = jax.tree.map(guarded, problem)
+    change = jnp.where(ok, problem.change, np.nan)
+    return replace(problem, _reduced=replace(problem._reduced, change=change))
 
 
 def _in_field(layout: Layout, matrix: Array) -> Array:
@@ -188,7 +250,7 @@ def _newton(
         return z - change[-1], x - change[:-1], size
 
     fixed, unit = jax.lax.stop_gradient((model, unit))
-    _, z, x, _ = jax.lax.while_loop(
+    _, z, x, _ = while_loop(
         lambda state: (state[0] < MAX_NEWTON_STEPS) & (state[3] > small),
         lambda state: (state[0] + 1, *step(fixed, state[1], state[2])),
         (0, jax.lax.stop_gradient(value), unit, jnp.array(np.inf, length.dtype)),

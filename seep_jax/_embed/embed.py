@@ -99,7 +99,7 @@ def embed(
         with progress_line("Minimising", pencil_of(model).progress, total=0):
             from .optimum import find
 
-            best = find(prepared.problem, options)
+            best = find(prepared, options)
         return _verified(prepared, best, family, constraint)
     finally:
         pencil_of(model).factors.clear()  # The result must not hold on to gigabytes.

@@ -1,7 +1,7 @@
 """The one step whose cost depends on n: from a model and aims to a p×p problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -25,6 +25,7 @@ from .canonical import by_entry
 from .energy import Energy
 from .limits import require_few, require_real_if_many
 from .moves import Moves
+from .passive import with_passivity
 from .plan import MisfitError, plan
 from .selection import Request, Selection, copies_asked
 
@@ -78,9 +79,13 @@ def prepare(
         ('symmetric', 1)
     """
     model = as_model(M, D, K)
-    return prepare_model(
+    prepared = prepare_model(
         model, change, aim, structure, family, keep_mass, by, pair, metric, actuators
-    ).problem
+    )
+    # `track` and the constraint "passive" may be used later, when the model is out of reach.
+    pencil = pencil_of(prepared.model)
+    held = None if pencil.free.all() else ~pencil.free
+    return replace(with_passivity(prepared.problem, pencil), _held=held)  # type: ignore[arg-type]
 
 
 def prepare_model(

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from .._core.problem import Cone, Reduced
+from .._core.batch.slabs import is_traced
+from .._core.passivity import can_dissipate, damping_change
+from .._core.problem import BaseReduced, Cone, Reduced
 from .._errors import SeepError
 from .._spelling import option
 from .arrays import Square
-from .options import Constraint, Options
+from .options import Constraint, Options, not_passive
 
 Multiply = Callable[[Array, Array], Array]  # a matrix product that broadcasts over rows
 
@@ -34,12 +36,18 @@ class Inequality(NamedTuple):
 
 
 def inequalities(reduced: Reduced, constraint: Constraint) -> list[Inequality]:
-    """List what a constraint demands. The first inequality, if any, speaks of the mass."""
-    if constraint is None:
-        return []
+    """List what a constraint demands. The first inequality speaks of the mass."""
     if constraint == "psd":
         return _mass_and_stiffness(reduced, reduced.psd, has_margin=False)
-    return _mass_and_stiffness(reduced, reduced.definite, has_margin=True)
+    definite = _mass_and_stiffness(reduced, reduced.definite, has_margin=True)
+    if constraint == "definite":
+        return definite
+    assert reduced.passive is not None
+
+    def middle(H: Square, Z: Square, multiply: Multiply) -> Square:
+        return damping_change(reduced.layout.S, reduced.Lc, H, multiply)
+
+    return [*definite, Inequality(*reduced.passive, middle, has_margin=False)]
 
 
 def _mass_and_stiffness(reduced: Reduced, cone: Cone, has_margin: bool) -> list[Inequality]:
@@ -56,19 +64,26 @@ def congruence(F: Square, N: Square, multiply: Multiply) -> Square:
     return multiply(multiply(F, N), jnp.conj(F).mT)
 
 
-def constraint_in_force(reduced: Reduced, options: Options) -> Constraint:
+def constraint_in_force(reduced: BaseReduced, options: Options) -> Constraint:
     """Refuse a constraint that does not apply to the problem, and drop one that asks nothing."""
     layout, constraint = reduced.layout, options.constraint
-    if layout.structure.general and (constraint == "psd" or options.margin is not None):
+    needs_symmetry = constraint in ("passive", "psd")
+    if layout.structure.general and (needs_symmetry or options.margin is not None):
         raise SeepError(
             f"{option('structure', 'general')} keeps no symmetry, so {option('constraint')} and "
             f"{option('margin')} do not apply. Leave them out."
         )
-    if constraint == "psd" and not layout.hermitian:
+    if needs_symmetry and not layout.hermitian:
         raise SeepError(
-            f"{option('constraint', 'psd')} needs a Hermitian ΔM and ΔK, which this "
+            f"{option('constraint', constraint)} needs a Hermitian ΔM and ΔK, which this "
             f"{layout.structure.name} model does not get. Use {option('constraint', None)}."
         )
+    if constraint == "passive":
+        test = getattr(reduced, "passive", None)
+        if test is not None and not is_traced(test) and not test.semidefinite:
+            raise not_passive()
+        if not can_dissipate(layout) or layout.restriction == "undamped":
+            constraint = "definite"
     if constraint == "definite" and not any(layout.definite):
         return None
     return constraint

@@ -19,7 +19,7 @@ from .._core.precision import growth_limit
 from .._core.real_modes import Coefficients, PerMode, RealModes, overlaps, squares
 from .._core.status import Status
 from .._core.update import first_failure, reduced_update, root
-from .arrays import Aim, Flag, Number
+from .arrays import Aim, Count, Flag, Number
 from .convex_pivoting import Quadratic, bounded_minimum
 from .minimum import DeferredUpdate, Minimum
 from .scaling import margin_or_default
@@ -75,16 +75,27 @@ def _minimum(
         )
         attained = ~(box.forced & (stretches == box.lower)).any()
 
+    ending = jnp.where(optimal, Status.OK, Status.MAX_STEPS)
+    best = minimum_at(task, reduced, aim, box, stretches, ending)
+    return replace(best, proved=(best.status == Status.OK) & attained)
+
+
+def minimum_at(
+    task: Task, reduced: RealModes, aim: Aim, box: Box, stretches: PerMode, ending: Count
+) -> Minimum:
+    """Make an unproved result, whose status is `ending` if the update is exact and feasible."""
     params = reduced.params_at(stretches)
-    update, new = reduced_update(reduced, params, aim), reduced.stretches(params) * aimed
-    value = root(squares(overlaps, weights * (new - reduced.old)).sum())
+    update = reduced_update(reduced, params, aim)
+    new = reduced.stretches(params) * reduced.aimed(aim)
+    changes = task.weights[:, None] * (new - reduced.old)
+    value = root(squares(overlaps(reduced.metric), changes).sum()) + task.added(update)
     value = jnp.where(update.ok, value, np.nan)
     violation = violation_of(task, reduced, box, new)
     status = first_failure(
         (update.ok, update.status),
-        (jnp.isfinite(value + task.margin), Status.NOT_FINITE),
+        (jnp.isfinite(value), Status.NOT_FINITE),
         (violation == 0, Status.INFEASIBLE),
-        (optimal, Status.MAX_STEPS),
+        (ending == Status.OK, ending),
     )
     return Minimum(
         status=status,
@@ -92,7 +103,7 @@ def _minimum(
         value=value,
         violation=violation,
         steps=jnp.int32(1),
-        proved=(status == Status.OK) & attained,
+        proved=jnp.array(False),
         _update=update,
         _history=value[None],
         _max_steps=task.max_steps,

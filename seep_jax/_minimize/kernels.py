@@ -4,6 +4,7 @@ A *kernel* does the linear algebra, either by `vmap` of the plain formulas or in
 `sweep`. `candidates` then makes of its results what a search needs, in the same way for both.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -110,13 +111,16 @@ def plain_kernel(objective: Objective) -> Kernel:
 
 
 def lane_kernel(objective: Objective, lanes: int) -> Kernel:
-    """Make the fast kernel for a multiple of `lanes` rows. It takes no chart and no term."""
+    """Make the kernel that is fast on a multiple of `lanes` rows.
+
+    It takes no chart and no term.
+    """
     reduced, layout = objective.reduced, objective.reduced.layout
     R, weights = formulas.factor(reduced.metric), objective.weights**2
     inverse_S = shared(jnp.asarray(layout.S.conj().T, reduced.A.dtype))
 
     def in_lanes(A: Array) -> Array:
-        return shared(A) if A.ndim == 2 else stacked(A, lanes)
+        return shared(A) if A.ndim == 2 else stacked(A, math.gcd(len(A), lanes))
 
     def multiply(A: Array, B: Array) -> Array:
         return unstacked(product(in_lanes(A), in_lanes(B)))

@@ -52,19 +52,29 @@ class Evaluation(NamedTuple):
     residual: Number
 
 
-def cost(objective: Objective, scaled: Scaled, candidate: Candidate) -> Number:
-    """Compute the merit without the constraint. It rises with the objective, and is of order 1."""
+def cost(objective: Objective, scaled: Scaled, candidate: Candidate) -> tuple[Number, Number]:
+    """Compute the merit without the constraint, and its sensitivity."""
+    smooth, sensitivity = plain_cost(objective, scaled.norm, candidate.square, candidate.value)
+    if not objective.reduced.chart:
+        # At twice its distance the barrier is as high as the least gain that counts. A steep one
+        # would be a curved valley of its own.
+        beyond = jax.nn.relu(candidate.size * scaled.size - 1)
+        return smooth + objective.negligible * beyond**2, sensitivity
     if objective.term:
-        smooth = candidate.value * scaled.norm
-    elif objective.reduced.chart:  # Its starts differ by orders of magnitude.
-        smooth = jnp.log((candidate.square + scaled.least**2) * scaled.norm**2) / 2
-    else:  # The square is nearly quadratic, also where the norm can vanish.
-        smooth = candidate.square * scaled.norm**2 / 2
-    if objective.reduced.chart:
-        return smooth
-    # At twice its distance the barrier is as high as the least gain that counts. A steep one would
-    # be a curved valley of its own.
-    return smooth + objective.negligible * jax.nn.relu(candidate.size * scaled.size - 1) ** 2
+        return smooth, sensitivity
+    # The starts of a chart differ by orders of magnitude.
+    logarithm = jnp.log((candidate.square + scaled.least**2) * scaled.norm**2) / 2
+    return logarithm, jnp.ones_like(logarithm)
+
+
+def plain_cost(
+    objective: Objective, norm: Number, square: Number, value: Number
+) -> tuple[Number, Number]:
+    """Compute a function of order 1 that rises with the objective, and its sensitivity."""
+    if objective.term:
+        return value * norm, jnp.ones_like(value)
+    # The square is nearly quadratic, also where the norm can vanish.
+    return square * norm**2 / 2, jnp.maximum(value * norm, objective.negligible)
 
 
 def scaled_slack(objective: Objective, scaled: Scaled, candidate: Candidate) -> Tests:
@@ -84,10 +94,7 @@ def evaluate(
 
     All arguments but the first have a leading axis. Rows that are not `wanted` may come out wrong.
     """
-    merit, value = cost(objective, scaled, candidates), candidates.value
-    sensitivity = jnp.ones_like(merit)
-    if not (objective.term or objective.reduced.chart):
-        sensitivity = jnp.maximum(value * scaled.norm, objective.negligible)
+    (merit, sensitivity), value = cost(objective, scaled, candidates), candidates.value
     if objective.constraint is None:
         return Evaluation(
             merit, value, sensitivity, candidates.usable, dual.multipliers, 0 * dual.penalty

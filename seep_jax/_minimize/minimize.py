@@ -14,7 +14,8 @@ from .._compile.quick import run_quickly
 from .._core.batch.slabs import is_traced
 from .._core.precision import full_precision, growth_limit
 from .._core.problem import Problem
-from .._core.real_modes import coupled
+from .._core.status import Status
+from .._core.update import first_failure
 from .._core.weights import as_weights
 from .._errors import SeepError
 from .batch import solve_batch
@@ -55,15 +56,18 @@ def minimize(
         problem: from `prepare` or `track`.
         weights: on (‖ΔM‖, ‖ΔD‖, ‖ΔK‖): "scaled" is (γ², γ, 1) for a typical |λ| = γ, "absolute" is
             (1, 1, 1), or three numbers. The objective is the root of the sum of their squares.
-        constraint: "definite" keeps M and K positive (semi)definite where they are, "psd" asks
-            for ΔM ⪰ 0 and ΔK ⪰ 0, and None for nothing.
+        constraint: "definite" keeps M and K positive (semi)definite where they are, and
+            "passive" also keeps D semidefinite. "psd" asks for ΔM ⪰ 0 and ΔK ⪰ 0, and None for
+            nothing.
         optimizer: any optax optimizer, in place of BFGS. It sees an objective and parameters
             scaled to order 1, and starts afresh whenever the constraint's multipliers move. It must
-            work on one plain vector, which rules out `lookahead`.
+            work on one plain vector, which rules out `lookahead`. Each new optimizer object is
+            compiled anew, so make it once.
         aim: other aims, of shape (m,), or (B, m) to solve B independent problems.
-        margin: the least margin that "definite" accepts, from 0 up to 1. The default is 0.001, or
-            half of the margin of P = I if that is positive and smaller.
-        objective: a function from an `Update` to a number, added to the weighted norm.
+        margin: the least margin that "definite" and "passive" accept, from 0 up to 1. The default
+            is 0.001, or half of the margin of P = I if that is positive and smaller.
+        objective: a function from an `Update` to a number, added to the weighted norm. Each new
+            function is compiled anew too; pass changing numbers by `jax.tree_util.Partial`.
         starts: how many searches run side by side. The first starts from P = I. With more than one,
             the `full` family then tries the best minimum with the sign of each mode flipped, and
             resumes it if it ran out of steps.
@@ -94,7 +98,6 @@ def minimize(
         raise SeepError("`mesh` spreads a batch over devices. Pass aim with shape (B, m) too.")
     # Only a traced call can be differentiated. A term may hide its tracers in a closure.
     traced = objective is not None or is_traced((problem, weights, margin, aim))
-    problem = as_solved(problem, options)
     with jax.debug_nans(False):  # NaN marks what failed and pads the history, so it is no fault.
         task = configure(problem, options, traced)
         aims = problem._reduced.as_aim(aim, 2 if batch else 1)
@@ -107,11 +110,6 @@ def minimize(
     return with_problem(best, problem)
 
 
-def as_solved(problem: Problem, options: Options) -> Problem:
-    """Take real modes as coupled ones if the user's optimizer or objective needs a search."""
-    return problem if options.optimizer is None and options.objective is None else coupled(problem)
-
-
 @full_precision
 def configure(problem: Problem, options: Options, differentiable: bool = False) -> Task:
     """Check the options against the problem, and pack both for `solve`."""
@@ -120,9 +118,14 @@ def configure(problem: Problem, options: Options, differentiable: bool = False) 
     dtype, term, margin = reduced.dtype, options.objective, options.margin
     constraint = constraint_in_force(reduced, options)
     if term is None:  # Then compiled code does not depend on n.
-        problem = replace(problem, X=problem.X[:0], L=problem.L[:0])
+        problem = replace(problem, X=problem.X[:0], L=problem.L[:0], _held=None)
     elif jax.tree_util.all_leaves([term]):
         term = jax.tree_util.Partial(term)
+    if margin is not None and is_traced(margin):  # `Options` could not look at it.
+        status = first_failure(
+            (reduced.status == Status.OK, reduced.status), (jnp.asarray(margin) >= 0, Status.NOT_FINITE)
+        )
+        problem = replace(problem, _reduced=replace(reduced, status=status))
     shape = (options.starts - 1, reduced.num_params)
     if options.key is None:
         draws: Any = np.random.default_rng(0).normal(size=shape).astype(dtype)

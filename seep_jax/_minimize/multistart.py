@@ -17,10 +17,11 @@ import optax
 from .._core.loops import while_loop
 from . import manifold, search
 from .arrays import Count, Flag, Number, Params, Point
-from .kernels import Kernel, lane_kernel, plain_kernel
+from .kernels import candidates, lane_kernel, plain_kernel
+from .lagrangian import Dual, Evaluation, evaluate
 from .pool import run_pool
 from .scaling import Scaled
-from .search import Found, Search
+from .search import Found, Merit, Search, Units
 from .subproblem import STALL
 from .task import Task
 
@@ -40,7 +41,7 @@ State = tuple[Search, Found | None]  # the searches in progress, and the incumbe
 class Generation(NamedTuple):
     """What the searches of one problem begin from. See `search.begin` for the first four."""
 
-    scaled: Scaled
+    units: Units
     bases: Point
     moves: Params
     skip: Flag
@@ -55,7 +56,7 @@ def lowest(task: Task, scaled: Scaled, width: int, lanes: int) -> Found:
         lanes: those of a tile of the lane kernel, or 0 for the plain one.
     """
     layout, searchable = task.reduced.layout, scaled.steps.size
-    run = partial(_run, task, lane_kernel(task, lanes) if lanes else plain_kernel(task), width)
+    run = partial(run_generation, task, _merit(task, lanes), width)
     first = jax.vmap(partial(_first_generation, task))(scaled)
     # Two modes have only two choices of sign, which the first starts cover.
     few_signs = len(layout.blocks) <= max(len(layout.groups), 2)
@@ -75,6 +76,21 @@ def lowest(task: Task, scaled: Scaled, width: int, lanes: int) -> Found:
     return while_loop(lambda carry: (carry[1] > 0).any(), advance, carry)[0].incumbent
 
 
+def _merit(task: Task, lanes: int) -> Merit:
+    """Put together the merit function of coupled modes."""
+    kernel = lane_kernel(task, lanes) if lanes else plain_kernel(task)
+
+    def evaluated(points: Point, scaled: Scaled, dual: Dual, wanted: Flag) -> Evaluation:
+        return evaluate(task, scaled, dual, candidates(task, kernel, points, scaled.aimed), wanted)
+
+    return Merit(kernel.retract, jax.vmap(partial(manifold.tangent, task.reduced)), evaluated)
+
+
+def around(draws: Params) -> Params:
+    """Shorten the rows one after another, over one decade, so that starts lie from far to near."""
+    return np.geomspace(1, 0.1, len(draws), dtype=draws.dtype)[:, None] * draws
+
+
 def _first_generation(task: Task, scaled: Scaled) -> Generation:
     """Place the first start at `init`, and the others at random around the origin."""
     reduced, count = task.reduced, task.starts
@@ -84,9 +100,7 @@ def _first_generation(task: Task, scaled: Scaled) -> Generation:
         spread = CHART_SPREAD * scaled.steps
     else:  # Further out, searches take long and find nothing new.
         spread = jnp.minimum(2 * scaled.steps, max(reduced.layout.groups) ** -0.5)
-    # The random starts lie from far to near, over one decade.
-    distances = np.geomspace(1, 0.1, count - 1, dtype=reduced.dtype)[:, None]
-    moves = jnp.vstack([task.init - reduced.origin, distances * task.draws * spread])
+    moves = jnp.vstack([task.init - reduced.origin, around(task.draws) * spread])
     bases, skip = (
         jax.lax.broadcast(x, [count]) for x in (manifold.origin(reduced), scaled.trivial)
     )
@@ -112,10 +126,10 @@ def _next_generation(
     flipped = ((number * count + order) % len(blocks) == block) & (found.converged | (order > 0))
     bases = jnp.where(flipped[:, :, None], -found.best.point, found.best.point)
     moves = jnp.zeros_like(last.moves)
-    return Generation(last.scaled, bases, moves, untried <= order[:, 0], found), untried
+    return Generation(last.units, bases, moves, untried <= order[:, 0], found), untried
 
 
-def _run(task: Task, kernel: Kernel, width: int, generations: Generation) -> Found:
+def run_generation(task: Task, merit: Merit, width: int, generations: Generation) -> Found:
     """Run one generation of each problem, and return its winner. Each search has a row."""
     count = task.starts
 
@@ -123,13 +137,13 @@ def _run(task: Task, kernel: Kernel, width: int, generations: Generation) -> Fou
         return jax.tree.map(lambda leaf: leaf.reshape(width, count, *leaf.shape[1:]), tree)
 
     def begin(generations: Generation) -> State:
-        scaled, *starts, incumbents = generations
-        scaled = jax.tree.map(lambda leaf: leaf.repeat(count, 0), scaled)
+        units, *starts, incumbents = generations
+        units = jax.tree.map(lambda leaf: leaf.repeat(count, 0), units)
         rows = (jax.lax.collapse(each, 0, 2) for each in starts)
-        return jax.vmap(partial(search.begin, task))(scaled, *rows), incumbents
+        return jax.vmap(partial(search.begin, task))(units, *rows), incumbents
 
     def step(state: State) -> State:
-        searches, incumbents = search.step(task, kernel, state[0]), state[1]
+        searches, incumbents = search.step(task, merit, state[0]), state[1]
         late = jax.vmap(partial(_stragglers, task))
         dropped = late(by_problem(searches.value), by_problem(searches.found), incumbents).ravel()
         return searches._replace(done=searches.done | dropped), incumbents

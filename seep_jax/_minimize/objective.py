@@ -41,15 +41,20 @@ class Objective:
 
     @property
     def reduced(self) -> Reduced:
+        """The problem in p×p matrices. `convex` and `real_search` never ask for it."""
         return self.problem._reduced.coupled()
 
     @property
     def inequalities(self) -> list[Inequality]:
-        return inequalities(self.reduced, self.constraint)
+        return [] if self.constraint is None else inequalities(self.reduced, self.constraint)
+
+    @property
+    def dtype(self) -> str:
+        return self.problem._reduced.dtype
 
     @property
     def eps(self) -> float:
-        return float(np.finfo(self.problem._reduced.dtype).eps)
+        return float(np.finfo(self.dtype).eps)
 
     @property
     def rounding(self) -> float:
@@ -81,14 +86,14 @@ class Objective:
     def added(self, update: Update) -> Number:
         """Compute the user's term, which is 0 if there is none."""
         if self.term is None:
-            return jnp.zeros((), self.reduced.dtype)
+            return jnp.zeros((), self.dtype)
         value = self.term(with_basis(update, self.problem))
         if jnp.shape(value) != () or jnp.iscomplexobj(value):
             raise SeepError(
                 f"`objective` returned {jnp.result_type(value)}{list(jnp.shape(value))}. "
                 "It must return one real number."
             )
-        return jnp.asarray(value, self.reduced.dtype)
+        return jnp.asarray(value, self.dtype)
 
     def tests(self, H: Square, Z: Square, multiply: Multiply = jnp.matmul) -> Tests:
         """Stack the test matrices of the constraint's inequalities."""
@@ -114,6 +119,6 @@ class Objective:
     def violation(self, update: Update, margin: Number) -> Number:
         """Find the most negative eigenvalue of the slack, as a positive number, or else 0."""
         if self.constraint is None:
-            return jnp.zeros((), self.reduced.dtype)
+            return jnp.zeros((), self.dtype)
         least = linalg.eigvalsh(self.slack(self.tests_of(update), margin)).min()
         return jnp.where(least >= -self.rounding, 0, -least)

@@ -17,8 +17,12 @@ if TYPE_CHECKING:
 
     from .._core.update import Update
 
-Constraint = Literal["definite", "psd"] | None
+Constraint = Literal["definite", "passive", "psd"] | None
 Term = Callable[["Update"], "Array"]  # a user's addition to the objective: one real number
+
+# Unless the user says otherwise, a mode may keep as little as this share of its mass or stiffness.
+# It is the documented default of `margin`.
+DEFAULT_MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,9 @@ class Options:
 
     def __post_init__(self) -> None:
         check_weights(self.weights)
-        if self.constraint not in ("definite", "psd", None):
+        if self.constraint not in ("definite", "passive", "psd", None):
             raise SeepError(
-                f"Unknown constraint {self.constraint!r}. Use 'definite', 'psd' or None."
+                f"Unknown constraint {self.constraint!r}. Use 'definite', 'passive', 'psd' or None."
             )
         optimizer = self.optimizer
         if optimizer is not None and not all(hasattr(optimizer, a) for a in ("init", "update")):
@@ -52,10 +56,10 @@ class Options:
             as_key(self.key)
         if self.margin is None:
             return
-        if self.constraint != "definite":
+        if self.constraint not in ("definite", "passive"):
             raise SeepError(
-                f"{option('margin')} belongs to {option('constraint', 'definite')}. Use that, or "
-                "leave it out."
+                f"{option('margin')} belongs to {option('constraint', 'definite')} and "
+                f"{option('constraint', 'passive')}. Use one of those, or leave it out."
             )
         value = real_values(self.margin)
         if value is None or value.ndim or not 0 <= value < 1:
@@ -63,6 +67,14 @@ class Options:
                 f"{option('margin')} is {self.margin!r}. Give one number, at least 0 and less "
                 "than 1."
             )
+
+
+def not_passive() -> SeepError:
+    """Make the refusal of "passive" for a model whose D is indefinite."""
+    return SeepError(
+        f"D is not positive semidefinite, so {option('constraint', 'passive')} has no passivity to "
+        f"keep. Check the signs in D, or use {option('constraint', 'definite')}."
+    )
 
 
 def require_usable(optimizer: "optax.GradientTransformationExtraArgs", x: "Array") -> None:

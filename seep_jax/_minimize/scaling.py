@@ -14,10 +14,8 @@ from .._core.update import Update, gap, reduced_update, squared
 from .arrays import Aim, Flag, Number, Params, Square
 from .kernels import Aimed
 from .objective import Objective
+from .options import DEFAULT_MARGIN
 
-# Unless the user says otherwise, a mode may keep as little as this share of its mass or stiffness.
-# It is the documented default of `margin`.
-DEFAULT_MARGIN = 1e-3
 # A general Z of order 1 is enough for a move of 1 % at the least, so this changes the modes wholly.
 WHOLE_GENERAL = 100
 # With a user's term the norm may vanish while the objective does not. The unit is then at least
@@ -59,7 +57,7 @@ class Scaled(NamedTuple):
 
 def scale(objective: Objective, aim: Aim) -> Scaled:
     """Take the units from the origin. Only `aimed` and `margin` carry a derivative."""
-    reduced, eps = objective.reduced, objective.eps
+    reduced = objective.reduced
     spaces = reduced.chart.spaces(reduced.Lc, aim) if isinstance(reduced.chart, Feedback) else None
     # Were the origin folded in as a constant, this could not share its code with the final update.
     plain = reduced_update(reduced, jax.lax.optimization_barrier(reduced.origin), aim)
@@ -76,8 +74,7 @@ def scale(objective: Objective, aim: Aim) -> Scaled:
         slopes = _slopes(objective, plain.La)
         whole = slopes.max(initial=0)
         norm = objective.square(gap(reduced, plain.P, plain.La)) ** 0.5
-    tiny = np.finfo(reduced.dtype).tiny ** 0.4  # Its square is still a normal number.
-    least = jnp.maximum(whole * (MIN_UNIT if objective.term else eps**0.5), tiny)
+    least = least_unit(objective, whole)
     unit = jnp.maximum(norm, least)
     if reduced.chart:
         steps = jnp.where(reduced.origin == 0, 1, abs(reduced.origin)) / 4
@@ -93,6 +90,12 @@ def scale(objective: Objective, aim: Aim) -> Scaled:
     slack, size = _slack_factors(objective, plain, margin), 1 / _barrier(objective, margin)
     fixed = 1 / unit, least, floor, steps, slack, size, baseline, trivial
     return Scaled(Aimed(aim, plain.La, spaces), margin, *jax.lax.stop_gradient(fixed))
+
+
+def least_unit(objective: Objective, whole: Number) -> Number:
+    """Find the smallest norm that may serve as a unit, from that of a change by about 100 %."""
+    tiny = np.finfo(objective.dtype).tiny ** 0.4  # Its square is still a normal number.
+    return jnp.maximum(whole * (MIN_UNIT if objective.term else objective.eps**0.5), tiny)
 
 
 def margin_or_default(margin: Number, at_identity: Float[Array, " 2"]) -> Number:

@@ -9,8 +9,9 @@ here. Each `step` evaluates a trial, `judge` gives it an `Outcome`, `_advance` a
 and `_propose` asks the optimizer for the next trial. So searches side by side keep their own pace.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -21,10 +22,7 @@ from jaxtyping import Array, Float
 from .._core.status import Status
 from .arrays import Count, Flag, Number, Params, Point, Tests
 from .bfgs import Iterate
-from .kernels import Kernel, candidates, plain_kernel
-from .lagrangian import Evaluation, evaluate
-from .manifold import tangent
-from .scaling import Scaled
+from .lagrangian import Dual, Evaluation
 from .subproblem import (
     MAX_PENALTY,
     Outcome,
@@ -36,6 +34,32 @@ from .subproblem import (
     next_subproblem,
 )
 from .task import Task
+
+
+class Units(Protocol):
+    """A pytree that a search keeps fixed, and passes to its `Merit`. `Scaled` is the usual one."""
+
+    @property
+    def steps(self) -> Params:
+        """For each parameter, the step that the optimizer sees as 1."""
+
+    @property
+    def floor(self) -> Number:
+        """A value of the objective below which nothing lies."""
+
+
+class Merit(NamedTuple):
+    """All that a search knows of its problem. Arguments and results have a leading axis of rows.
+
+    Attributes:
+        retract: moves each point by its step.
+        tangent: gives the change that `retract` makes, to first order.
+        evaluate: takes the points, their `Units` and duals, and which of the rows are wanted.
+    """
+
+    retract: Callable[[Point, Params], Point]
+    tangent: Callable[[Point, Params], Point]
+    evaluate: Callable[[Point, Any, Dual, Flag], Evaluation]
 
 
 class Best(NamedTuple):
@@ -81,7 +105,7 @@ class Search(NamedTuple):
         params: the optimizer's next trial. Only its difference from `iterate.params` has a meaning.
     """
 
-    scaled: Scaled
+    units: Units
     point: Point
     value: Number
     iterate: Iterate
@@ -92,17 +116,17 @@ class Search(NamedTuple):
     done: Flag
 
 
-def begin(task: Task, scaled: Scaled, base: Point, move: Params, skip: Flag) -> Search:
+def begin(task: Task, units: Units, base: Point, move: Params, skip: Flag) -> Search:
     """Make a search whose first trial lies one `move` from `base`. With `skip` it has ended."""
-    zero, inf = jnp.zeros_like(move), jnp.full_like(scaled.floor, np.inf)
+    zero, inf = jnp.zeros_like(move), jnp.full_like(units.floor, np.inf)
     subproblem = first_subproblem(task)
     best = Best(base, inf, inf, inf, subproblem.dual.multipliers)
     history = jnp.full(task.max_steps, np.nan, inf.dtype)
     return Search(
-        scaled=scaled,
+        units=units,
         point=base,
         value=inf,
-        iterate=Iterate(-move / scaled.steps, inf, zero),
+        iterate=Iterate(-move / units.steps, inf, zero),
         params=zero,
         optimizer=task.transformation.init(zero),
         subproblem=subproblem,
@@ -111,37 +135,47 @@ def begin(task: Task, scaled: Scaled, base: Point, move: Params, skip: Flag) -> 
     )
 
 
-def step(task: Task, kernel: Kernel, searches: Search) -> Search:
+def step(task: Task, merit: Merit, searches: Search) -> Search:
     """Take one step of each search along the leading axis."""
-    points = _trial_points(kernel, searches, searches.params)
-    slopes, at = jax.grad(_merit, has_aux=True)(points, task, kernel, searches)
+    points = _trial_points(merit, searches, searches.params)
+    slopes, at = jax.grad(_total, has_aux=True)(points, merit, searches)
     # The chain rule takes the slopes in the points back to the optimizers' parameters.
-    tangents = partial(jax.vmap(partial(tangent, task.reduced)), points)
-    grads = searches.scaled.steps * jax.vjp(tangents, searches.params)[1](slopes)[0]
-    tried = Iterate(searches.params, at.merit, grads)
+    pull_back = jax.vjp(partial(merit.tangent, points), searches.params)[1]
+    tried = Iterate(searches.params, at.merit, searches.units.steps * pull_back(slopes)[0])
+    advanced = jax.vmap(partial(_advance, task, merit))(searches, points, tried, at)
     # A user's term may close over values that are being differentiated.
-    return jax.lax.stop_gradient(jax.vmap(partial(_advance, task))(searches, points, tried, at))
+    return jax.lax.stop_gradient(advanced)
 
 
-def _trial_points(kernel: Kernel, searches: Search, params: Params) -> Point:
+def prefers_origin(task: Task, found: Found, baseline: Number, trivial: Flag) -> tuple[Flag, Count]:
+    """Decide whether to return P = I, whose value is `baseline`, and with which status to end."""
+    # A local minimum well above the origin gives way to it, but the origin is then no minimum.
+    value = found.best.value
+    misled = found.converged & (baseline < value - task.backoff**0.5 * abs(value))
+    # One that was dropped for lagging behind others can still hold the best point.
+    dropped = ~found.converged & (found.steps < task.max_steps)
+    status = jnp.select([trivial, misled | dropped], [Status.OK, Status.STALLED], found.status)
+    return trivial | (baseline < value), status
+
+
+def _trial_points(merit: Merit, searches: Search, params: Params) -> Point:
     """Find the points that the optimizers' parameters stand for."""
-    moves = searches.scaled.steps * (params - searches.iterate.params)
-    return kernel.retract(searches.point, moves)
+    moves = searches.units.steps * (params - searches.iterate.params)
+    return merit.retract(searches.point, moves)
 
 
-def _merit(
-    points: Point, task: Task, kernel: Kernel, searches: Search
-) -> tuple[Number, Evaluation]:
+def _total(points: Point, merit: Merit, searches: Search) -> tuple[Number, Evaluation]:
     """Sum the merits at these points, so that one gradient serves all searches."""
-    found = candidates(task, kernel, points, searches.scaled.aimed)
-    at = evaluate(task, searches.scaled, searches.subproblem.dual, found, ~searches.done)
+    at = merit.evaluate(points, searches.units, searches.subproblem.dual, ~searches.done)
     return at.merit.sum(), at
 
 
-def _advance(task: Task, search: Search, point: Point, tried: Iterate, at: Evaluation) -> Search:
+def _advance(
+    task: Task, merit: Merit, search: Search, point: Point, tried: Iterate, at: Evaluation
+) -> Search:
     """Make the next state of one search, from its trial at `point`."""
     trial = as_trial(task, search.subproblem, search.iterate, tried, at)
-    outcome = judge(task, search.subproblem, trial, search.scaled.floor, search.done)
+    outcome = judge(task, search.subproblem, trial, search.units.floor, search.done)
     here = Best(
         point,
         jnp.where(at.feasible & jnp.isfinite(at.value), at.value, np.inf),
@@ -164,7 +198,7 @@ def _advance(task: Task, search: Search, point: Point, tried: Iterate, at: Evalu
         found=found,
         done=(outcome <= Outcome.STOPPED) | (found.steps >= task.max_steps),
     )
-    return _propose(task, search, tried, outcome)
+    return _propose(task, merit, search, tried, outcome)
 
 
 def _status(trial: Trial, outcome: Count) -> Count:
@@ -188,23 +222,23 @@ def _record(search: Search, here: Best, value: Number, status: Count) -> Found:
     )
 
 
-def _propose(task: Task, search: Search, tried: Iterate, outcome: Count) -> Search:
+def _propose(task: Task, merit: Merit, search: Search, tried: Iterate, outcome: Count) -> Search:
     """Ask the optimizer for the next trial. A new subproblem first tries the iterate itself."""
 
     def value_fn(params: Params) -> Number:
         """Compute the merit, for an optimizer that has a line search of its own."""
-        kernel, row = plain_kernel(task), jax.tree.map(lambda leaf: leaf[None], search)
-        return _merit(_trial_points(kernel, row, params), task, kernel, row)[0]
+        row = jax.tree.map(lambda leaf: leaf[None], search)
+        return _total(_trial_points(merit, row, params), merit, row)[0]
 
-    (init, update), (params, merit, grad) = task.transformation, tried
+    (init, update), (params, value, grad) = task.transformation, tried
     ended, restarts = outcome <= Outcome.SOLVED, outcome == Outcome.RESTARTED
     if task.optimizer:
         # BFGS keeps its curvature when the multipliers move, but others may not bear that. And a
         # step that is thrown away is made trivial, or its line search would hold up all searches.
         restarts = ended
-        grad, merit = optax.tree.where(ended, (0, np.finfo(merit.dtype).max), (grad, merit))
+        grad, value = optax.tree.where(ended, (0, np.finfo(value.dtype).max), (grad, value))
     updates, state = update(
-        grad, search.optimizer, params, value=merit, grad=grad, value_fn=value_fn
+        grad, search.optimizer, params, value=value, grad=grad, value_fn=value_fn
     )
     if task.constraint:  # Otherwise there is one subproblem, and a large state is spared a pass.
         state = optax.tree.where(restarts, init(search.iterate.params), state)

@@ -18,8 +18,9 @@ from .implicit import differentiable
 from .minimum import Minimum
 from .multistart import lowest
 from .options import require_usable
+from .real_search import search_real_modes
 from .scaling import Scaled, scale
-from .search import Found
+from .search import Found, prefers_origin
 from .task import Task
 
 # Fewer searches than this, four of the widest tiles, do not repay the lanes' longer compilation.
@@ -39,16 +40,25 @@ def solve(task: Task, aims: Aim, cpu: bool | None = None) -> Minimum:
     Args:
         cpu: whether this runs on a CPU. With None, a program is traced for either case.
     """
-    if isinstance(reduced := task.problem._reduced, RealModes):
-        return solve_convex(task, reduced, aims, cpu)
     if task.optimizer and task.init.size:
         require_usable(task.transformation, task.init)
+    if isinstance(reduced := task.problem._reduced, RealModes):
+        return _solve_real_modes(task, reduced, aims, cpu)
     if aims.ndim == 2:
         scaled = jax.vmap(partial(scale, task))(aims)
         return jax.vmap(partial(_conclude, task))(scaled, _search(task, scaled, cpu))
     scaled = scale(task, aims)  # Without a `vmap` the program is smaller.
     found = _search(task, jax.tree.map(lambda leaf: leaf[None], scaled), cpu)
     return _conclude(task, scaled, jax.tree.map(lambda leaf: leaf[0], found))
+
+
+def _solve_real_modes(task: Task, reduced: RealModes, aims: Aim, cpu: bool | None) -> Minimum:
+    """Solve the convex problem, unless the user's optimizer or objective calls for a search."""
+    if not ((task.optimizer or task.term) and task.init.size and aims.size):
+        return solve_convex(task, reduced, aims, cpu)
+    if aims.ndim == 2:
+        return search_real_modes(task, reduced, aims, _width(task, len(aims), bool(cpu)))
+    return jax.tree.map(lambda leaf: leaf[0], search_real_modes(task, reduced, aims[None], 1))
 
 
 def _search(task: Task, scaled: Scaled, cpu: bool | None) -> Found:
@@ -64,23 +74,27 @@ def _search(task: Task, scaled: Scaled, cpu: bool | None) -> Found:
 
 def _arrangement(task: Task, count: int, cpu: bool) -> tuple[int, int]:
     """Choose how many problems are in progress at a time, and the lanes of a tile or else 0."""
-    reduced, starts = task.reduced, task.starts
-    entries = reduced.num_params**2 + MATRICES * reduced.layout.size**2 + task.max_steps
-    rows = tiling(reduced.layout, count * starts, cpu).lanes if cpu else MAX_ENTRIES // entries
-    width = min(ceiling(rows, starts) or 1, count)
+    reduced, starts, width = task.reduced, task.starts, _width(task, count, cpu)
     if task.term or reduced.chart or count * starts < LANE_SEARCHES:
         return width, 0
     # All searches in progress share one tile, unless a matrix fills the registers by itself.
     return width, width * starts if tiling(reduced.layout, width * starts, cpu).lanes > 1 else 1
 
 
+def _width(task: Task, count: int, cpu: bool) -> int:
+    """Take as many problems as fill the lanes of a CPU, or the memory allowed on an accelerator."""
+    layout, starts = task.problem._reduced.layout, task.starts
+    entries = len(task.init) ** 2 + MATRICES * layout.size**2 + task.max_steps
+    rows = tiling(layout, count * starts, cpu).lanes if cpu else MAX_ENTRIES // entries
+    return min(ceiling(rows, starts) or 1, count)
+
+
 def _conclude(task: Task, scaled: Scaled, found: Found) -> Minimum:
     """Make the result from the search that won, and test it as it will be returned."""
-    reduced, (best, ending, steps, history) = task.reduced, found
-    # A local minimum well above the origin gives way to it, but the origin is then no minimum.
-    misled = found.converged & (scaled.baseline < best.value - task.backoff**0.5 * abs(best.value))
+    reduced, (best, _, steps, history) = task.reduced, found
+    at_origin, ending = prefers_origin(task, found, scaled.baseline, scaled.trivial)
     plain = best._replace(point=manifold.origin(reduced), multipliers=0 * best.multipliers)
-    best = optax.tree.where(scaled.trivial | (scaled.baseline < best.value), plain, best)
+    best = optax.tree.where(at_origin, plain, best)
     point = differentiable(task, scaled, best) if task.differentiable else best.point
     params = manifold.params_at(reduced, point)
     update = reduced_update(reduced, params, scaled.aimed.aim)
@@ -89,8 +103,7 @@ def _conclude(task: Task, scaled: Scaled, found: Found) -> Minimum:
         (update.ok, update.status),
         (jnp.isfinite(value), Status.NOT_FINITE),
         (violation == 0, Status.INFEASIBLE),
-        (~misled, Status.STALLED),
-        (scaled.trivial, ending),  # Where a search was needed, its own status counts.
+        (ending == Status.OK, ending),
     )
     proved = (status == Status.OK) & (reduced.num_params == 0)  # It is the family's only member.
     return Minimum(status, params, value, violation, steps, proved, update, history, task.max_steps)

@@ -78,9 +78,10 @@ class Trial(NamedTuple):
 
 def first_subproblem(task: Task) -> Subproblem:
     """Begin with no multipliers, and with the restoration phase if there is a constraint."""
-    A, inf = task.reduced.A, jnp.asarray(np.inf, task.reduced.dtype)
+    reduced, inf = task.problem._reduced, jnp.asarray(np.inf, task.dtype)
+    p = reduced.layout.size
     dual = Dual(
-        multipliers=jnp.zeros((len(task.inequalities), *A.shape), A.dtype),
+        multipliers=jnp.zeros((len(task.inequalities), p, p), reduced.R.dtype),
         penalty=jnp.full_like(inf, FIRST_PENALTY),
         restoring=jnp.array(task.constraint is not None),
     )

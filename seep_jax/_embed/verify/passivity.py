@@ -1,68 +1,80 @@
-"""Whether an update has made a semidefinite D indefinite.
+"""Whether an update has made a semidefinite D indefinite, and what to tell the user.
 
 Let W be D, lifted just clear of singularity. By the law of inertia, W + LCL* has one negative
-eigenvalue for each eigenvalue of the small matrix C L*W⁻¹L below −1. So the test needs only W⁻¹L.
-That takes a factorisation of W, unless the update only adds damping, W is diagonal, or the moved
-shapes are real.
+eigenvalue for each eigenvalue of the small matrix L*W⁻¹LC below −1. So the test needs only W⁻¹LC.
+It holds for any update, and so also confirms the constraint "passive" by another formula.
 """
 
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..._core.structure import SLACK
-from ..._model.factorization import (
-    SingularShiftError,
-    count_negative,
-    factor,
-    lu,
-    scale_both_sides,
-)
 from ..._model.pencil import LowRank, Pencil
+from ..._modes.model import pencil_of
+from ..._spelling import option
+from ..passive import (
+    cost_with_dashpots,
+    damping_solver,
+    dashpots_alone,
+    has_negative_damping,
+    mass_left_by_dashpots,
+)
+from ..result import Embedding
 
-# Negative damping below these shares of ΔD and of the diagonal of D is taken for rounding.
-NEGLIGIBLE, ROUNDING = 1e-6, 1e-14
-# ΔD lies in a range if at most this share is outside. The test then errs by the square of it.
-OUTSIDE = 1e-5
+# Negative damping below this share of ΔD is taken for rounding, as it is the accuracy to which an
+# update is verified.
+NEGLIGIBLE = 1e-6
 
 
 def loses_passivity(pencil: Pencil, L: np.ndarray, C: np.ndarray, X: np.ndarray) -> bool:
-    """Whether the pencil's D is semidefinite and D + L C[1] L* is not. X holds the moved shapes."""
+    """Test whether D is semidefinite and D + L C[1] L* is not. X holds the moved shapes."""
+    from ..._core.passivity import damping_lift
+
     weighted = L / pencil.weights
     added = np.linalg.eigvals(C[1] @ weighted.conj().T @ weighted).real  # those of ΔD by weight
     negligible = NEGLIGIBLE * abs(added).max(initial=0)
     if (added >= -negligible).all():
         return False
-    lift = negligible * pencil.weights[:, 0] ** 2 + ROUNDING * pencil.diagonals[1]
-    W, scale = pencil.base[1] + sp.diags_array(lift), (pencil.diagonals[1] + lift) ** -0.5
+    lift = negligible * pencil.weights[:, 0] ** 2
+    lift = lift + damping_lift(lift, pencil.diagonals[1], 1, np)
     earlier = 0
     if term := pencil.low_rank:  # W holds no earlier update, so that is judged with this one.
         total = term + LowRank(L, C, L.conj().T)
         earlier, L, C = len(term.right), total.left, total.cores
-    if W.size == pencil.size:
-        solved = L / W.diagonal()[:, None]
-    elif (solved := _solved_within(pencil, X, L, C[1])) is None:
-        pencil.factors.clear()  # to make room
-        factorize = partial(lu, definite=True) if pencil.factorize is lu else pencil.factorize
-        try:
-            solved = factor(W, scale, factorize)(L)
-        except SingularShiftError:  # So D was not semidefinite.
-            return False
-    small = C[1] @ L.conj().T @ solved
+    forces = L @ C[1]
+    if (solve := damping_solver(pencil, lift, X, forces)) is None:
+        return False
+    small = L.conj().T @ solve(forces)
     before, after = (
         (np.linalg.eigvals(A).real < -1).any() for A in (small[:earlier, :earlier], small)
     )
-    if before or not after:
-        return False
-    return not count_negative(scale_both_sides(W, scale) + SLACK * sp.eye_array(pencil.size))
+    return bool(after and not before and not has_negative_damping(pencil, lift))
 
 
-def _solved_within(
-    pencil: Pencil, X: np.ndarray, L: np.ndarray, core: np.ndarray
-) -> np.ndarray | None:
-    """D⁻¹L as far as the core acts on it, if ΔD lies in the range of DX, as for real shapes."""
-    DX, L = pencil.base[1] @ X / pencil.weights, L / pencil.weights
-    T = np.linalg.lstsq(DX, L, NEGLIGIBLE)[0]
-    inside = np.linalg.norm((L - DX @ T) @ core) <= OUTSIDE * np.linalg.norm(L @ core)
-    return X @ T if inside else None
+def passivity_warnings(result: Embedding, lost: bool, least_mass: float) -> Iterator[str]:
+    """Warn of lost passivity with its cure, or of what dashpots alone made it cost to keep.
+
+    Args:
+        least_mass: the share of a modal mass below which its loss counts as a cost.
+    """
+    if not lost and result.constraint != "passive":
+        return
+    change, aim = result.change, result.aim
+    alone = dashpots_alone(pencil_of(result.original), result.shapes, change)
+    if not lost:
+        if alone and mass_left_by_dashpots(change, aim).min() < least_mass:
+            yield cost_with_dashpots(change, aim)
+        return
+    if (aim.real > 0).any():
+        cure = "No passive model has an aim with negative damping."
+    elif result.change_range is not None:  # Measured shapes left the update no choice.
+        cure = "That is less likely with more damping in all modes, or with smaller moves."
+    elif alone:
+        cure = f"{option('constraint', 'passive')} forbids that. {cost_with_dashpots(change, aim)}"
+    else:
+        cure = f"{option('constraint', 'passive')} forbids that, for a larger update."
+    yield (
+        "The model is no longer passive: D was positive semidefinite, and D + ΔD is not. Its "
+        "modes are as listed, but some motion gains energy, so it can go unstable when it is "
+        f"supported or coupled otherwise. {cure}"
+    )
