@@ -5,15 +5,22 @@ import scipy.sparse as sp
 from jaxtyping import Float
 
 from .._model.factorization import count_negative, row_maxima, scale_both_sides
+from .._model.penalties import SHARED
 from .._model.tolerances import SUMMED
-from .._modes.model import Model, pencil_of, whole_model
+from .._modes.model import Model, pencil_of
 from .._modes.sturm import count_below
 from .._parametric.full import FullModel
 
 
 def modes_below(model: Model, hertz: float) -> int | None:
     """How many modes of an undamped model lie below a frequency, or None if no count can tell."""
-    return count_below(pencil_of(whole_model(model)), 2 * np.pi * hertz)
+    pencil, omega = pencil_of(model), 2 * np.pi * hertz
+    count = count_below(pencil, omega)
+    if not (count and pencil.penalised and omega > 1):
+        return count
+    # Penalties that stand in both M and K add roots at ω = 1, which no list shows as modes.
+    before, after = (count_below(pencil, 1 + side * SHARED) for side in (-1, 1))
+    return None if before is None or after is None else count - (after - before)
 
 
 def counts_agree(model: Model, listed_hz: np.ndarray, edges: np.ndarray) -> bool | None:
