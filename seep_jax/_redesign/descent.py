@@ -25,8 +25,8 @@ from .result import AT_BOUND
 # From θ to the frequencies of the watched modes, and their derivatives.
 Frequencies = Callable[[np.ndarray], tuple[Float[np.ndarray, " m"], Float[np.ndarray, "m p"]]]
 
-# A design keeps its modes this share outside the bands, so that a count can tell their sides. The
-# rounding of a fine mesh moves its frequencies by about a hundredth of it.
+# A design keeps its modes this share outside the bands, so that a count can tell their sides. It
+# is far below what a model is good to, and above the rounding of a beam of 400 elements.
 MARGIN = 1e-6
 # A mode may miss its limit by this much of that margin.
 SLACK = MARGIN / 10

@@ -96,7 +96,7 @@ def _design(full: FullModel, given: Given, bands: Sequence[Band], outcome: Outco
     clear = not inside(bands, hertz, outcome.rigid).any()
     nominal_hz = full.at(np.zeros(len(values))).modes(len(hertz)).frequency_hz
     avoid_hz = np.array([(band.low, band.high) for band in bands])
-    warnings = (*outcome.modes.warnings, *_doubts(full, outcome))
+    warnings = (*outcome.modes.warnings, *_doubts(full, outcome, clear))
     return Design(
         values=values,
         physical=np.array([each.nominal for each in full.parameters], float) * (1 + values),
@@ -131,7 +131,12 @@ def _cost_per_hz(avoid_hz: np.ndarray, outcome: Outcome) -> np.ndarray:
     return rates
 
 
-def _doubts(full: FullModel, outcome: Outcome) -> Iterator[str]:
+def _doubts(full: FullModel, outcome: Outcome, clear: bool) -> Iterator[str]:
+    if clear and outcome.tried.best.point.shortfall:
+        yield (
+            "A mode lies right on an edge and cannot be moved off it, so the cost was not "
+            "minimised. Narrow that band a little."
+        )
     if not outcome.counted:
         yield (
             "No Sturm count could be made for this model, so only the eigensolver's list of its "

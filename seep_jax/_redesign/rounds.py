@@ -25,7 +25,7 @@ from .search import Search, Tried
 
 # The error of the rough model. It misjudges the cost of moving a mode by 2 % by at most 1 %.
 ROUGH = 1e-4
-# The margin in each round with the full model. Two rounds are the rule. More mean that rounding
+# The margin in each round with the full model. One or two are the rule. More mean that rounding
 # moves the frequencies by more than the margin, so it then grows.
 MARGINS = MARGIN * np.array([1, 1, 3, 10, 30, 100, 300, 1000])
 # The wide model corrects the small one at most so often in a round. Each of several equally cheap

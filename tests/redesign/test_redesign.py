@@ -12,7 +12,7 @@ from scipy.optimize import brentq, minimize
 import seep_jax as sj
 from seep_jax._parametric.full import FullModel
 from seep_jax._redesign import rounds, search
-from seep_jax._redesign.counts import trapped_mode
+from seep_jax._redesign.counts import modes_below, trapped_mode
 from tests.zones import building, modes_at, spring, stiffnesses
 
 M, K, ZONES = building()
@@ -299,3 +299,17 @@ def test_ballast_on_an_unknown_without_mass_adds_a_mode():
     assert la.eigvalsh(stiffness, design.model[0])[0] == pytest.approx((8 * np.pi) ** 2, rel=1e-5)
     assert np.isnan(design.nominal_hz).tolist() == [False, True]
     assert "nan" not in repr(design)
+
+
+def test_a_mode_that_is_stuck_on_an_edge_is_outside_but_gets_a_warning():
+    other = [sj.Parameter("other", K=np.diag([0, 1e3]))]
+    edge = 10 / (2 * np.pi) * (1 - 1e-9)
+    design = sj.redesign(np.eye(2), None, np.diag([1e2, 1e3]), other, [(1, edge)], starts=1)
+    assert "edge" in design.warnings[0]
+
+
+def test_the_roots_of_a_penalty_in_both_matrices_are_not_counted():
+    penalty = 1e7 * spring(3, 9)
+    model = sj.Model(M + penalty, None, K + penalty)
+    first, second = model.modes(2).frequency_hz
+    assert [modes_below(model, hertz) for hertz in (0.1, 0.9 * first, 0.9 * second)] == [0, 0, 1]
