@@ -134,6 +134,11 @@ def _real_products(A: Stack, B: Stack) -> Stack:
 def _product(cpu: bool, A: Stack, B: Stack, *addend: Stack, flip_a: bool, flip_b: bool) -> Stack:
     def whole(A: Stack, B: Stack, *addend: Stack) -> Stack:
         A, B = transposed(A) if flip_a else A, transposed(B) if flip_b else B
+        if is_large(A) and not cpu:
+            # Against a shared matrix, XLA merges the tiles with the rows into one axis. Its GPU
+            # compiler cannot tile a transposition within that axis, unless p is a power of two.
+            tiles = jnp.broadcast_shapes(A.shape[:ROWS], B.shape[:ROWS])
+            A, B = (jnp.broadcast_to(X, (*tiles, *X.shape[ROWS:])) for X in (A, B))
         return _sum((*addend, times(A, B)))
 
     return stage(cpu and not is_large(A), whole, A, B, *addend)
