@@ -85,6 +85,12 @@ def chain(n: int, twist: float = 0.0) -> tuple[Any, Any, Any]:
     return M.tocsr(), D.tocsr(), K.tocsr()
 
 
+def rayleigh_chain(n: int) -> tuple[Any, Any, Any]:
+    """The same chain with Rayleigh damping, under which its mode shapes are real."""
+    M, _, K = chain(n)
+    return M, 0.1 * M + 1e-4 * K, K
+
+
 def moved(model: tuple[Any, Any, Any], p: int, family: str = "full") -> sj.Problem:
     """The problem of raising the p/2 lowest modes by 3 %."""
     change = sj.modes(*model, count=p // 2).eigenvalues

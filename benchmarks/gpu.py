@@ -18,7 +18,7 @@ import numpy as np
 from jax.experimental import topologies
 
 import seep_jax as sj
-from benchmarks._common import chain, moved, publish, rounded, table
+from benchmarks._common import chain, moved, publish, rayleigh_chain, rounded, table
 from seep_jax._calibrate.misfit import Measurement, Observed
 from seep_jax._calibrate.objective import Objective
 from seep_jax._calibrate.search import search_all
@@ -43,8 +43,14 @@ gpu_device_info {{
 }}
 """
 
-SIZES = ("2", "4", "8", "16")
-FIELDS = {"real": 0.0, "complex": 0.3}  # the twist of the chain
+# XLA tiles the products differently where p is no power of two, so two such sizes are tried too.
+SIZES = ("2", "4", "6", "8", "16", "40")
+# A model, and its family. Only the modes of the last are real and uncoupled.
+CASES = {
+    "real": (chain(50), "full"),
+    "complex": (chain(50, twist=0.3), "full"),
+    "rayleigh": (rayleigh_chain(50), "block"),
+}
 
 
 class Launch(NamedTuple):
@@ -129,10 +135,10 @@ def _bytes(types: str) -> int:
     )
 
 
-def compiled(name: str, field: str, p: int, device: jax.Device, listing: bool) -> list[str]:
+def compiled(name: str, case: str, p: int, device: jax.Device, listing: bool) -> list[str]:
     """One row of the table."""
-    model = chain(50, FIELDS[field])
-    function, rows = PROGRAMS[name](model, moved(model, p))
+    model, family = CASES[case]
+    function, rows = PROGRAMS[name](model, moved(model, p, family))
     placed = jax.sharding.SingleDeviceSharding(device)
     argument = jax.ShapeDtypeStruct(rows.shape, rows.dtype, sharding=placed)
     start = time.process_time()
@@ -146,11 +152,11 @@ def compiled(name: str, field: str, p: int, device: jax.Device, listing: bool) -
     traffic = sum(launch.bytes for launch in step or found) / len(rows)
     kernels = f"{len(step)} a step" if step else str(len(found))
     bound = rounded(BANDWIDTH / traffic / 1e6, 2)
-    return [f"`{name}`", field, str(p), kernels, rounded(traffic, 2), bound, f"{seconds:.0f} s"]
+    return [f"`{name}`", case, str(p), kernels, rounded(traffic, 2), bound, f"{seconds:.0f} s"]
 
 
 def main() -> None:
-    axes = [list(PROGRAMS), list(FIELDS), list(SIZES)]
+    axes = [list(PROGRAMS), list(CASES), list(SIZES)]
     known = list(itertools.chain(*axes))
     parser = argparse.ArgumentParser("python -m benchmarks.gpu", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"narrow the choice to any of {', '.join(known)}")
@@ -164,11 +170,11 @@ def main() -> None:
     topology = topologies.get_topology_desc(platform="cuda", target_config=H100, topology="1x1x1")
     chosen = ([word for word in axis if word in arguments.only] or axis for axis in axes)
     rows = (
-        compiled(name, field, int(p), topology.devices[0], arguments.list)
-        for name, field, p in itertools.product(*chosen)
-        if (name, field) != ("calibrate", "complex")  # It takes real models only.
+        compiled(name, case, int(p), topology.devices[0], arguments.list)
+        for name, case, p in itertools.product(*chosen)
+        if name != "calibrate" or case == "real"  # It does not depend on the model.
     )
-    header = "Program", "Field", "p", "Kernels", "Bytes", "Bound, 10⁶/s", "Compiling"
+    header = "Program", "Model", "p", "Kernels", "Bytes", "Bound, 10⁶/s", "Compiling"
     publish("gpu", lambda: table(header, rows), arguments.write)
 
 
