@@ -177,8 +177,10 @@ def doubts(
             f"fix them all. {_cure(names, without_prior)}"
         )
     yield from _undetermined(full, total)
+    # A parameter that changes the misfit by so little has stayed at a bound, and is not held by it.
+    felt = np.linalg.norm(total.data_jacobian, axis=0) * full.widths > ON_BOUND
     for side, bounds in zip(("lower", "upper"), full.reach, strict=True):
-        if (on := abs(fit.values - bounds) <= ON_BOUND * std).any():
+        if (on := felt & (abs(fit.values - bounds) <= ON_BOUND * std)).any():
             yield (
                 f"On the {side} bound: {_listed(names[on])}. The test may ask for more than the "
                 "bound allows, and a standard deviation holds to one side only."
@@ -243,7 +245,7 @@ def _undetermined(full: FullModel, total: Total) -> Iterator[str]:
             f"the rest. {_cure(names[tied], total.prior_weights[tied] == 0)}"
         )
     alone = vague & ~np.isin(groups, groups[confounded])
-    mounts = np.array([bool(alone[j]) and full.is_mount(j) for j in range(len(names))])
+    mounts = alone & full.mounts
     if mounts.any():
         yield (
             f"The test says nothing about {_listed(names[mounts])}. A spring so stiff acts as a "

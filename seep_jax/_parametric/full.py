@@ -38,6 +38,7 @@ class FullModel:
         given: the user's model.
         model: the same, but its stiff springs yield.
         parts: of all parameters, sparse and without the rows of supports.
+        mounts: which parameters are nothing but springs that the user's model takes for supports.
         nominal: θ = 0, or the nearest point within the bounds.
         reach: the bounds as far as a search may go, shape (2, p).
     """
@@ -65,7 +66,10 @@ class FullModel:
         self.lower, self.upper = np.array([each.bounds for each in parameters], float).T
         self.widths = self.upper - self.lower
         self.nominal = np.clip(0.0, self.lower, self.upper)
-        self.reach = self.nominal + (1 - SHORT) * ([self.lower, self.upper] - self.nominal)
+        # The last billionth of a mount may still be stiff, and the mount leaves nothing loose.
+        self.mounts = np.array([_is_mount(pencil_of(model), each) for each in parameters])
+        bounds = np.array([self.lower, self.upper])
+        self.reach = np.where(self.mounts, bounds, bounds - SHORT * (bounds - self.nominal))
 
     def combined(self, factors: np.ndarray) -> list[sp.csr_array]:
         """The sum of the parts of the mass times their factors, and that of the stiffness."""
@@ -136,14 +140,6 @@ class FullModel:
         M, D, K = given
         return plus(0, M), plus(1, D) if D is not None and self.rayleigh else D, plus(2, K)
 
-    def is_mount(self, index: int) -> bool:
-        """Whether a parameter is nothing but springs that the model takes for supports."""
-        parameter, free = self.parameters[index], pencil_of(self.given).free
-        if parameter.M is not None or free.all():
-            return False
-        sizes = np.sum([row_maxima(as_matrix("K", A)) for _, _, A in parts_of(parameter)], axis=0)
-        return bool(sizes.any() and not sizes[free].any())
-
     @cached_property
     def softest(self) -> np.ndarray:
         """The corner within reach that has the lowest frequencies.
@@ -151,7 +147,8 @@ class FullModel:
         A parameter with both stiffness and mass is put where its stiffness is least.
         """
         stiffness, mass = self._growth(of_mass=False), self._growth(of_mass=True)
-        return np.where(np.where(stiffness == 0, -mass, stiffness) >= 0, *self.reach)
+        rises = np.where(stiffness == 0, -mass, stiffness) >= 0
+        return np.where(rises, self.reach[0], self.reach[1])
 
     @property
     def stiffest(self) -> np.ndarray:
@@ -208,6 +205,13 @@ def _names(parameters: Sequence[Parameter]) -> tuple[str, ...]:
     if twice := [name for name in names if names.count(name) > 1]:
         raise SeepError(f"Two parameters are called {twice[0]!r}. Give each a name of its own.")
     return names
+
+
+def _is_mount(pencil: Pencil, parameter: Parameter) -> bool:
+    if parameter.M is not None or pencil.free.all():
+        return False
+    sizes = np.sum([row_maxima(as_matrix("K", A)) for _, _, A in parts_of(parameter)], axis=0)
+    return bool(sizes.any() and not sizes[pencil.free].any())
 
 
 def _require_real_symmetric(pencil: Pencil) -> None:

@@ -15,8 +15,9 @@ from .._progress import progress_line
 from .._types import MatrixLike
 from .builder import Builder, Small
 from .full import FullModel
+from .inertia import Inertia
 from .parameters import Parameter
-from .result import Parametric
+from .result import Damping, Parametric
 
 
 def parametric(
@@ -78,7 +79,7 @@ def parametric(
     shortfall = tuple(_shortfall(small, tolerance))
     for text in shortfall:
         warnings.warn(text, RuntimeWarning, stacklevel=2)
-    doubts = (*modes.warnings, *shortfall)
+    doubts = (*modes.warnings, *_held(full), *shortfall)
     return Parametric(
         count=builder.count,
         error=small.error,
@@ -87,7 +88,9 @@ def parametric(
         _rigid=builder.rigid,
         _full=full,
         _matrices=partial(full.like, (_copy(M), _copy(D), _copy(K))),
+        _damping=_damping(full, abs(modes.eigenvalues)),
         _projected=small.projected,
+        _inertia=Inertia.of(builder.middle, small.basis),
         _basis=small.basis,
     )
 
@@ -97,6 +100,15 @@ def _copy(matrix: Any) -> Any:
     return matrix if isinstance(matrix, Coefficient) else deepcopy(matrix)
 
 
+def _damping(full: FullModel, omegas: np.ndarray) -> Damping | None:
+    """None if the damped modes are not the undamped ones."""
+    if not (full.rayleigh or pencil_of(full.model).undamped):
+        return None
+    alpha, beta = full.rayleigh or (0.0, 0.0)
+    rates = abs(alpha + beta * omegas**2)
+    return Damping(alpha, beta, tuple(((rates > 0) & (rates < 2 * omegas)).tolist()))
+
+
 def _shortfall(small: Small, tolerance: float) -> Iterator[str]:
     if small.error > tolerance:
         yield (
@@ -104,6 +116,15 @@ def _shortfall(small: Small, tolerance: float) -> Iterator[str]:
             f"{small.projected.size} vectors, and so miss the tolerance of {tolerance:g}. Narrow "
             "the bounds, or ask for fewer modes or parameters. If that does not help, the rounding "
             "of the matrices is the limit: raise the tolerance."
+        )
+
+
+def _held(full: FullModel) -> Iterator[str]:
+    acts = np.bincount(full.powers.owners, [part.count_nonzero() for part in full.parts]) > 0
+    for index in np.flatnonzero(full.mounts & ~acts):
+        yield (
+            f"{full.names[index]!r} acts only on supports, which stay held whatever its value is. "
+            "To vary a mount, give it a stiffness in the model that is near that of what it holds."
         )
 
 

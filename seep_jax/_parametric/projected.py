@@ -16,7 +16,7 @@ from .._types import Dense
 
 # Keeps ω finite for a motion without mass, and its slope finite for one without stiffness. It is
 # some thousand roundings, which is what μ is good to.
-_FLOOR = 1e-12
+FLOOR = 1e-12
 
 
 class Powers(NamedTuple):
@@ -73,20 +73,20 @@ class Projected(NamedTuple):
 
     def hertz(self, mu: Dense) -> Dense:
         """The frequencies of the modes with these μ."""
-        return self.shift_hz * (1 / mu - 1).clip(min=_FLOOR) ** 0.5
+        return self.shift_hz * (1 / mu - 1).clip(min=FLOOR) ** 0.5
 
     def modes(self, values: Array) -> tuple[Float[Array, " r"], Float[Array, "r r"]]:
         """μ and x by rising frequency, in pure JAX."""
         W, M = self.matrices(jnp.asarray(values))
         inverse = linalg.inv(linalg.cholesky(W))
         mu, Q = linalg.eigh(inverse @ M @ inverse.T)
-        return jnp.maximum(mu[::-1], _FLOOR), inverse.T @ Q[:, ::-1]
+        return jnp.maximum(mu[::-1], FLOOR), inverse.T @ Q[:, ::-1]
 
     def lowest(self, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The first `count` of `modes`, from SciPy, so that the host has nothing to compile."""
         W, M = self.matrices(values)
         mu, X = la.eigh(M, W, subset_by_index=(self.size - count, self.size - 1))
-        return np.maximum(mu[::-1], _FLOOR), X[:, ::-1]
+        return np.maximum(mu[::-1], FLOOR), X[:, ::-1]
 
     def with_slopes(self, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The lowest frequencies, and their derivatives by θ of shape (count, p), on the host."""

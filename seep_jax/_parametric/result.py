@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,15 +11,28 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._core.precision import full_precision, require_dtype
-from .._errors import SeepError
+from .._core.problem import Problem
+from .._core.real_modes import real_modes_problem
+from .._core.status import Status
+from .._errors import SeepError, require_choice
 from .._model.inputs import as_numbers
 from .._modes.modal import note_lines
+from .eigenvalues import lowest_mu
 from .full import FullModel, Given
+from .inertia import Inertia
 from .projected import Projected
 
 # A value counts as within its bounds up to this share of their size beyond them. That is more than
 # an optimiser's rounding or single precision adds, and changes the error by nothing to speak of.
 SLACK = 1e-6
+
+
+class Damping(NamedTuple):
+    """D = αM + βK, and which modes it leaves damped and vibrating in the middle of the bounds."""
+
+    alpha: float
+    beta: float
+    oscillating: tuple[bool, ...]
 
 
 @jax.tree_util.register_dataclass
@@ -51,7 +66,9 @@ class Parametric:
     _rigid: int = field(metadata={"static": True})
     _full: FullModel = field(metadata={"static": True})
     _matrices: Callable[[np.ndarray], Given] = field(metadata={"static": True})
+    _damping: Damping | None = field(metadata={"static": True})
     _projected: Projected
+    _inertia: Inertia
     _basis: Float[np.ndarray, "n r"]
 
     @property
@@ -83,8 +100,7 @@ class Parametric:
             1.1
         """
         point, validity = self._checked(values)
-        hertz = self._projected.hertz(self._projected.modes(point)[0][: self.count])
-        return jnp.where(np.arange(self.count) < self._rigid, 0, hertz) * validity
+        return _frequencies(self._projected, point, self.count, self._rigid) * validity
 
     @full_precision
     def shapes(self, values: ArrayLike, rows: ArrayLike) -> Float[Array, "rows count"]:
@@ -108,7 +124,60 @@ class Parametric:
             0.25
         """
         point, validity = self._checked(values)
-        return self._rows_of_basis(rows) @ self._modes(point)[1] * validity
+        return self._rows_of_basis(rows) @ _modes(self._projected, point, self.count)[1] * validity
+
+    @full_precision
+    def problem(
+        self, values: ArrayLike, mode: ArrayLike, aim: ArrayLike, *, metric: str = "frobenius"
+    ) -> Problem:
+        """What `prepare` gives for the full model at θ, for `update`, `sweep` and `minimize`.
+
+        It holds norms and margins, but no vectors of the model's size. For the matrices of the
+        update that you choose, call `embed(*small.at(values), mode, aim, by="mode")`. The model
+        must have Rayleigh damping or none, and the family is `block`.
+
+        Args:
+            values: θ, in the order of the parameters.
+            mode: the numbers of the modes to move, from 1. They cannot be traced.
+            aim: an eigenvalue for each, as `from_modal` gives it.
+            metric: "frobenius" or "energy", as in `prepare`.
+
+        Returns:
+            The problem. Outside the bounds, its results are NaN and their status is not OK.
+
+        Example:
+            The spring is 21 % stiffer than it was, and 10 rad/s are to be restored.
+
+            >>> spring = sj.Parameter("k", K=[[100.0]])
+            >>> small = sj.parametric([[1.0]], None, [[100.0]], [spring], count=1)
+            >>> best = sj.minimize(small.problem([0.21], [1], [10j]), weights="absolute")
+            >>> round(float(best.value), 2)
+            0.21
+        """
+        require_choice("metric", metric, ("frobenius", "energy"))
+        point, validity = self._checked(values)
+        columns, aims = self._columns(mode), jnp.atleast_1d(jnp.asarray(aim, complex))
+        if aims.shape != columns.shape:
+            raise SeepError(
+                f"`aim` has the shape {aims.shape}, but must be {columns.shape}: one eigenvalue "
+                "for each entry of `mode`."
+            )
+        if self._damping is None:
+            raise SeepError(
+                "D is not Rayleigh damping, so the damped modes are not those of the small model. "
+                "Pass D=None or αM + βK to `parametric`, or use `prepare(*small.at(values), ...)`."
+            )
+        squares, X = _modes(self._projected, point, self.count)
+        squares = jnp.where(columns < self._rigid, 0, squares[columns])
+        return real_modes_problem(
+            squares * validity,
+            self._damping.alpha + self._damping.beta * squares,
+            aims,
+            self._inertia.gram(self._projected.factors(point), X[:, columns]) * validity,
+            oscillating=[self._damping.oscillating[column] for column in columns],
+            energy=metric == "energy",
+            status=jnp.where(validity == 1, Status.OK, Status.NOT_FINITE),
+        )
 
     def at(self, values: ArrayLike) -> Given:
         """The full matrices at θ, on the host. They are exact, also outside the bounds.
@@ -145,15 +214,17 @@ class Parametric:
         inside = ((lower - slack <= point) & (point <= upper + slack)).all()
         return point, jnp.where(inside, 1.0, jnp.nan)
 
-    def _modes(self, point: Array) -> tuple[Float[Array, " count"], Float[Array, "r count"]]:
-        """ω², and the shapes in the small model's coordinates with a modal mass of 1."""
-        model = self._projected
-        mu, X = model.modes(point)
-        mu, X = mu[: self.count], X[:, : self.count]
-        # The coordinates are the modes in the middle of the bounds.
-        signs = jnp.sign(X[abs(X).argmax(axis=0), np.arange(self.count)])
-        squares = (2 * np.pi * model.hertz(mu)) ** 2
-        return squares, X * signs * (2 * np.pi * model.shift_hz) / jnp.sqrt(mu)
+    def _columns(self, mode: ArrayLike) -> np.ndarray:
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(mode)):
+            raise SeepError("`mode` is being traced. Pass plain numbers, and trace `aim` alone.")
+        numbers = np.atleast_1d(as_numbers("`mode`", mode))
+        known = numbers.ndim == 1 and np.isin(numbers, np.arange(1, self.count + 1)).all()
+        if not known or not 0 < len(numbers) == len(set(numbers)):
+            raise SeepError(
+                f"`mode` must list different mode numbers from 1 to {self.count}. For higher "
+                "modes, build the small model with a larger `count`."
+            )
+        return numbers.real.astype(int) - 1
 
     def _rows_of_basis(self, rows: ArrayLike) -> Float[Array, "rows r"]:
         size = len(self._basis)
@@ -172,3 +243,20 @@ class Parametric:
             f"{vectors} vectors, error {self.error:.1e})"
         )
         return "\n".join([heading, *note_lines(self.notes, self.warnings)])
+
+
+# These two are compiled for those who call the methods without `jit`.
+@partial(jax.jit, static_argnums=(2, 3))
+def _frequencies(model: Projected, values: Array, count: int, rigid: int) -> Array:
+    return jnp.where(np.arange(count) < rigid, 0, model.hertz(lowest_mu(model, values, count)))
+
+
+@partial(jax.jit, static_argnums=2)
+def _modes(model: Projected, values: Array, count: int) -> tuple[Array, Array]:
+    """ω², and the shapes in the small model's coordinates with a modal mass of 1."""
+    mu, X = model.modes(values)
+    mu, X = mu[:count], X[:, :count]
+    # The coordinates are the modes in the middle of the bounds.
+    signs = jnp.sign(X[abs(X).argmax(axis=0), np.arange(count)])
+    squares = (2 * np.pi * model.hertz(mu)) ** 2
+    return squares, X * signs * (2 * np.pi * model.shift_hz) / jnp.sqrt(mu)

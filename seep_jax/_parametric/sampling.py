@@ -5,9 +5,9 @@ import numpy as np
 from .._errors import SeepError
 from .._minimize.keys import Key, random_generator
 
-# A spring that is this many powers of ten stiffer than what it holds is as good as a support. So
-# within any bounds that make sense, it starts to act no further than that below the upper one.
-DECADES = 6
+# A spring may have all of its effect this many powers of ten below its upper bound. With more, the
+# rounding of the stiff end swamps the soft one, and the corner itself shows that.
+DECADES = 10
 
 
 def starting_points(
