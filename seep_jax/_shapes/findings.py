@@ -46,11 +46,12 @@ def made_real(test: Sensors, numbers: np.ndarray) -> tuple[Sensors, list[str]]:
     return replace(test, shapes=turned.real), [note] if imaginary[worst] > UNSEEN**2 else []
 
 
-def require_distinct(test: Sensors, X: Motions, numbers: np.ndarray) -> None:
+def require_distinct(pencil: Pencil, test: Sensors, X: Motions, numbers: np.ndarray) -> None:
     """Refuse sensors that do not see a paired mode, or at which two measured shapes are alike."""
     present = np.isfinite(test.shapes)
     seen = la.norm(test.matrix @ X * present, axis=0)
-    unseen = present.any(axis=0) & (seen <= UNSEEN * abs(X).max(axis=0))
+    largest = abs(test.matrix).max() * abs(X[~pencil.multipliers]).max(axis=0)
+    unseen = present.any(axis=0) & (seen <= UNSEEN * largest)
     if unseen.any():
         raise SeepError(
             f"Mode {numbers[unseen.argmax()]} of the model does not move at the sensors, so the "

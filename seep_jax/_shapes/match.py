@@ -118,7 +118,7 @@ def _matched(
     paired, pencil = Paired.of(spectrum, numbers), spectrum.pencil
 
     X = paired.facing(real_test)
-    findings.require_distinct(real_test, X, numbers)
+    findings.require_distinct(pencil, real_test, X, numbers)
     expanded, noise = expand(basis, X, abs(aim), real_test, exact)
     own_masses = pencil.energies(0, expanded)
     new = expanded / np.sqrt(own_masses)

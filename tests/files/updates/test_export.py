@@ -25,7 +25,16 @@ def through_an_actuator():
     return matrices, sj.embed(*matrices, [1], [-0.5 + 10j], by="mode", actuators=np.eye(8)[:, 4])
 
 
+@functools.cache
+def with_matched_shapes():
+    M, _, K = chain(8)
+    matrices, readings = (M, 1e-3 * K, K), [[1, 1], [2.5, 0.4], [1, -1.5]]
+    aim = sj.from_modal([1.7, 3.4], 0.02)
+    return matrices, sj.match_shapes(*matrices, [1, 2], aim, readings, [1, 4, 6], shape_error=0)
+
+
 CASES = {
+    "shapes": with_matched_shapes,
     "real": lambda: damped_chain()[::2],
     "general": through_an_actuator,
     "hermitian": lambda: complex_model("hermitian"),
@@ -79,7 +88,7 @@ def errors_of(model, values):
 @pytest.mark.parametrize(
     ("format", "case"),
     [(format, case) for format in ("dmig", "op4") for case in CASES]
-    + [("abaqus", "real"), ("abaqus", "general")],
+    + [("abaqus", "real"), ("abaqus", "general"), ("abaqus", "shapes")],
 )
 def test_the_file_moves_the_modes_and_keeps_the_others(tmp_path, format, case, dense):
     matrices, result = CASES[case]()
