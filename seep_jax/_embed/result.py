@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core.lowrank import MAX_DENSE_SIZE, expand
+from .._core.status import Status
 from .._core.structure import structure_named
 from .._model.tolerances import EPS
 from .._modes.eigenspaces import SAME
@@ -86,6 +87,7 @@ class Embedding:
     peak_height: np.ndarray | None = None
     sensitivity: np.ndarray | None = None
     actuators: np.ndarray | None = None
+    _shortfall: Status = Status.MAX_STEPS  # why the search did not converge, if it did not
     proved: bool = False
     total_mass: np.ndarray | None = None
     shape_error: float | None = None

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.status import Status
 from ..._model.labels import translations
 from ..._model.pencil import Pencil
 from ..._modes.modal import to_modal
@@ -14,7 +13,7 @@ from ..._spelling import option
 from ..canonical import by_entry
 from ..moves import Moves
 from ..result import Embedding
-from .passivity import loses_passivity
+from .passivity import loses_passivity, passivity_warnings
 
 # A modal mass that changes by more than this factor, or a sensitivity that grows by more, is noted.
 LARGE_MASS_CHANGE = 5
@@ -152,13 +151,7 @@ def warnings_of(result: Embedding, passivity_lost: bool) -> Iterator[str]:
         yield from _lost_shape(result)
     if (to_modal(result.aim)[1] < -_NO_DAMPING).any():
         yield "An aim has negative damping, so the updated model is unstable."
-    if passivity_lost:
-        yield (
-            "The model is no longer passive: D was positive semidefinite, and D + ΔD is not. Its "
-            "modes are as listed, but some motion gains energy, so it can go unstable when it is "
-            "supported or coupled otherwise. That is less likely with more damping in all modes, "
-            f"or with {option('family', 'block') if result.family == 'full' else 'smaller moves'}."
-        )
+    yield from passivity_warnings(result, passivity_lost, 1 / LARGE_MASS_CHANGE)
     if result.sensitivity is not None and result.sensitivity.max() > LARGE_SENSITIVITY:
         entry = result.sensitivity.argmax()
         yield (
@@ -168,7 +161,7 @@ def warnings_of(result: Embedding, passivity_lost: bool) -> Iterator[str]:
             f"objective=sensitivity_penalty({_PENALTY * result.value:.2g}) in Python."
         )
     if not result.converged:
-        yield Status.MAX_STEPS.message
+        yield result._shortfall.message
 
 
 def _margins_and_masses(result: Embedding) -> Iterator[str]:
