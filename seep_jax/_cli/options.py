@@ -207,10 +207,10 @@ def add_update(parser: ArgumentParser, shapes: bool = True) -> Add:
     )
     add(
         "--constraint",
-        "definite keeps M and K positive (semi)definite; psd only adds mass and stiffness "
-        "(default: definite)",
+        "definite keeps M and K positive (semi)definite; passive keeps D so too; psd only adds "
+        "mass and stiffness (default: definite)",
         type=str.lower,
-        choices=("definite", "psd", "none"),
+        choices=("definite", "passive", "psd", "none"),
         default="definite",
     )
     add(
@@ -302,8 +302,8 @@ def conflicts(options: Namespace) -> Iterator[str]:
     """The mistakes among the shared options."""
     if options.model is None and len(given(options, "mass", "stiffness")) < 2:
         yield "give a MODEL file that holds the matrices, or both --mass and --stiffness"
-    if given(options, "margin") and (options.constraint != "definite" or options.margin == 1):
-        yield "--margin must be less than 1, and needs --constraint definite"
+    if given(options, "margin") and (options.constraint in ("psd", "none") or options.margin == 1):
+        yield "--margin must be less than 1, and needs --constraint definite or passive"
     if given(options, "actuators") and options.structure not in (None, "general"):
         yield f"--actuators cannot keep the structure {options.structure}; leave --structure out"
     for name, formats in _SERVES.items():

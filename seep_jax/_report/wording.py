@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._spelling import option
 from .summary import RATIOS, Summary
 
 Table = tuple[list[str], list[list[str]]]
@@ -147,9 +148,8 @@ def total_mass_text(summary: Summary) -> str | None:
     ratios = {axis: ratio for axis, ratio in (summary["total_mass"] or {}).items() if ratio}
     if not ratios or not summary["norms"]["M"]:
         return None
-    return ", ".join(
-        f"{round(100 * (ratio - 1), 2) + 0.0:+.2f} % in {axis}" for axis, ratio in ratios.items()
-    )
+    changes = (f"{round(100 * (r - 1), 2) + 0.0:+.2f} % in {axis}" for axis, r in ratios.items())
+    return f"{', '.join(changes)} ({option('keep_mass', True)} keeps it)"
 
 
 def range_text(summary: Summary) -> str | None:

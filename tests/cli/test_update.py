@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import seep_jax as sj
 from seep_jax._cli.job import Job
 from tests.models import chain, eigenvalues, upper
 from tests.solved import LABELS
@@ -160,3 +161,10 @@ def test_several_files_of_targets_are_joined_and_a_column_can_be_named(seep):
     run = seep(f"{line} --column frequency=b --frequency-unit hz")
     achieved = [mode["achieved"]["frequency_hz"] for mode in json.loads(run.out)["modes"]]
     assert achieved == pytest.approx([1.7, 3.6])
+
+
+def test_a_passive_update_keeps_the_damping_semidefinite(seep):
+    run = seep("update model.npz --targets targets.csv --out out --constraint passive --json")
+    assert json.loads(run.out)["constraint"] == "passive"
+    D = np.load("model.npz")["C"] + sj.load_update("out/update.npz").dense()[1]
+    assert np.linalg.eigvalsh(D).min() > -1e-10
