@@ -114,11 +114,30 @@ class Anchor:
         The basis must be orthonormal in the energy norm, and the directions are so too.
         """
         forces = self._energy(basis)
-        Y = snapshots - basis @ np.linalg.solve(basis.T @ forces, forces.T @ snapshots)
-        squares, mixes = np.linalg.eigh(Y.T @ self._energy(Y))
-        weights = np.sqrt(np.maximum(squares[::-1], 0))
-        weights = weights[weights > NOISE * weights.max(initial=1)][:most]
+
+        def outside(Y: np.ndarray) -> np.ndarray:
+            return Y - basis @ np.linalg.solve(basis.T @ forces, forces.T @ Y)
+
+        Y = outside(snapshots)
+        if self.pencil.penalised:
+            Y = outside(self._without_false_modes(Y))
+        gram = Y.T @ self._energy(Y)
+        squares, mixes = np.linalg.eigh(gram)
+        # Stiff ties and slender parts cancel digits in an energy. The asymmetry shows how many, and
+        # a direction that is ten times above it has a length that is good to one digit.
+        least = max(NOISE**2 * squares.max(initial=1), 10 * np.linalg.norm(gram - gram.T))
+        weights = np.sqrt(squares[squares > least][::-1][:most])
         return Y @ (mixes[:, ::-1][:, : len(weights)] / weights), weights
+
+    def _without_false_modes(self, Y: np.ndarray) -> np.ndarray:
+        """Take out the modes at ω = 1 that a penalty in both M and K has, and no list shows.
+
+        The factor (K + s²M)⁻¹(K − M) hardly changes the higher modes. It shrinks a false one by the
+        ratio of the mesh's stiffness to the penalty, which for a weak penalty is not enough once.
+        """
+        for _ in range(2):
+            Y = self._solve(self.pencil.times(2, Y) - self.pencil.times(0, Y)).real
+        return Y
 
     def project(self, V: np.ndarray) -> Projected:
         """The model on the columns of V."""

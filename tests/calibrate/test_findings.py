@@ -77,3 +77,18 @@ def test_a_part_that_fails_alone_is_quoted_with_its_own_cost():
     assert not fit.explained
     assert "whole" not in fit.warnings[0]
     assert any(f"{cost:.4g}," in fit.warnings[0] for cost in (own, frequencies))
+
+
+def test_a_mount_that_passes_for_a_support_is_fitted_or_explained():
+    free, stiff = K - spring(0), 1e8 * spring(0)
+
+    def fit_to(true, bounds):
+        parameters = [sj.Parameter("mount", K=stiff, bounds=bounds), *PARAMETERS[1:]]
+        test = measure(M, free + true, parameters, TRUE * [0, 1, 1, 1])
+        return sj.calibrate(M, None, free + stiff, parameters, *test)
+
+    softened = fit_to(2 * spring(0), (-1, 0))
+    np.testing.assert_allclose(1e8 * (1 + softened.values[0]), 2, 1e-4)
+    assert not softened.warnings
+    (advice,) = fit_to(stiff, (-0.5, 0.5)).warnings
+    assert "rigid support" in advice

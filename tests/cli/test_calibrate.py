@@ -152,3 +152,21 @@ def test_the_closing_update_can_match_the_shapes(seep, hertz):
     )
     squares = la.eigvalsh(file.K + dK, file.M + dM)[[0, 1, 2, 4]]
     np.testing.assert_allclose(np.sqrt(squares) / (2 * np.pi), hertz, rtol=1e-9)
+
+
+def test_a_fitted_free_model_keeps_its_rigid_motion_in_its_file(seep, hertz):
+    """The fit fills the last digits of K, but its rigid motion is still only rounding."""
+    links = [np.sqrt(2 + i) * spring(i, i + 1) for i in range(11)]
+    zones = [sum(links[first : first + 3]) for first in range(0, 12, 3)]
+    rounded = np.vectorize(lambda entry: float(f"{entry:.6e}"))
+    hertz, shapes, _ = measure(M, sum(zones), stiffnesses(zones), columns=(1, 2, 3, 4))
+    matrices = {"K": sum(zones)} | {f"z{j}": zone for j, zone in enumerate(zones)}
+    labels = np.load("tower.npz")["labels"]
+    np.savez("tower.npz", M=M, labels=labels, **{name: rounded(A) for name, A in matrices.items()})
+    heading = Path("test.csv").read_text().splitlines()[0].removeprefix("# mode,")
+    np.savetxt("test.csv", np.c_[hertz, shapes.T], delimiter=",", header=heading)
+    assert seep(COMMAND).code == 0
+    file = sj.read_model("out/calibrated.mat")
+    found = sj.modes(file.M, None, file.K, 3)
+    assert found.frequency_hz[0] == 0
+    assert not found.warnings

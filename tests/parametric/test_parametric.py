@@ -210,3 +210,15 @@ def test_bad_arguments_are_refused(change, word):
 def test_bad_calls_are_refused(small, call, word):
     with pytest.raises(sj.SeepError, match=word):
         call(small)
+
+
+@pytest.mark.parametrize("ends", [(7, None), (3, 9)], ids=["support", "tie"])
+@pytest.mark.parametrize("penalty", [1e5, 1e8])
+def test_a_penalty_in_both_matrices_adds_no_false_mode(ends, penalty):
+    M, K, zones = building()
+    shared, values = penalty * spring(*ends), np.array([-0.3, 0.1, 0.2, -0.1])
+    small = sj.parametric(M + shared, None, K + shared, stiffnesses(zones), COUNT)
+    allowed = la.null_space(shared)
+    M, K = (allowed.T @ A @ allowed for A in model_at(M, K, stiffnesses(zones), values))
+    expected = la.eigvalsh(K, M)[:COUNT] ** 0.5 / (2 * np.pi)
+    np.testing.assert_allclose(small._projected.with_slopes(values, COUNT)[0], expected, 1e-4)
