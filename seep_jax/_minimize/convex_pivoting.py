@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._core import linalg
+from .._core.loops import while_loop
 from .._core.precision import growth_limit
 from .arrays import Count, Flag
 from .objective import ROUNDING
@@ -103,12 +104,15 @@ def _pivot(quadratic: Quadratic, lower: Vector, upper: Vector, max_steps: int) -
     def goes_on(state: Pivoting) -> Flag:
         return (state.fewest > 0) & (state.steps < max_steps)
 
-    # In a `shard_map`, the state must from the start vary over the axes that the inputs vary over.
-    x = jnp.ones_like(quadratic.gradient(lower + upper))
-    sides = jnp.full_like(x, FREE, np.int32)
-    zero = sides[0] - FREE
-    first = Pivoting(sides, x, zero > 0, zero + len(x) + 1, zero + TRIALS, zero)
-    return jax.lax.while_loop(goes_on, advance, first)
+    first = Pivoting(
+        sides=jnp.full(len(order), FREE),
+        x=jnp.ones_like(lower),
+        optimal=jnp.array(False),
+        fewest=jnp.int32(len(order) + 1),
+        trials=jnp.int32(TRIALS),
+        steps=jnp.int32(0),
+    )
+    return while_loop(goes_on, advance, first)
 
 
 def _step(quadratic: Quadratic, lower: Vector, upper: Vector, sides: Sides, x: Vector) -> Vector:

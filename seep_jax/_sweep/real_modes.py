@@ -115,7 +115,7 @@ class ModalKernel:
             if self.constraint == "psd":
                 met = new >= floors - rounding
             else:  # The floors are 0, and a stretch changes no sign.
-                met = jnp.stack([aimed[0] > floors[0], aimed[1] >= floors[1], aimed[2] > floors[2]])
+                met = aimed > floors
             if self.pairs:
                 residuals = _residual_squares(self.pairs, stretches, La, new - old)
             return swept(ok, met.all(axis=(0, 2)), found, *residuals)

@@ -18,6 +18,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 from jaxtyping import Array, Inexact
 
+from ..loops import varying_like
 from ..precision import full_precision
 
 Stack = Inexact[Array, "*tiles rows columns lanes"]
@@ -86,12 +87,7 @@ def primitive(
 def bind(operation: Primitive, *stacks: Stack, **options: Hashable) -> Stack:
     """Apply a primitive to stacks of one type, which in a `shard_map` vary over the same axes."""
     dtype = functools.reduce(jnp.promote_types, (A.dtype for A in stacks))
-    varying = [jax.typeof(A).manual_axis_type.varying for A in stacks]
-    missing = [tuple(frozenset().union(*varying) - axes) for axes in varying]
-    alike = (
-        jax.lax.pcast(A, axes, to="varying") if axes else A
-        for A, axes in zip(stacks, missing, strict=True)
-    )
+    alike = varying_like(stacks, stacks)
     return operation.bind(*(A if A.dtype == dtype else A.astype(dtype) for A in alike), **options)
 
 
