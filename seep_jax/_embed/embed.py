@@ -125,5 +125,6 @@ def _verified(
         history=np.array(best.history[: int(best.steps)]),
         converged=bool(best.status == Status.OK),
         proved=bool(best.proved),
+        _shortfall=Status(int(best.status)),
         params=np.array(best.params),
     )

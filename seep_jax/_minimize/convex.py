@@ -56,10 +56,11 @@ def solve_convex(task: Task, reduced: RealModes, aims: Aim, cpu: bool | None) ->
 
     count, entries = len(aims), _CPU_ENTRIES if cpu else _ACCELERATOR_ENTRIES
     chunk = equal_parts(max(count, 1), entries // reduced.count**2)
+    steps = ceiling(count, chunk)
     # Whole chunks are compiled once, and a remainder would be compiled again.
-    filled = jnp.pad(aims, ((0, chunk * ceiling(count, chunk) - count), (0, 0)), mode="edge")
-    rows = jax.lax.map(solve_row, filled, batch_size=chunk)
-    return jax.tree.map(lambda leaf: leaf[:count], rows)
+    filled = jnp.pad(aims, ((0, steps * chunk - count), (0, 0)), mode="edge")
+    chunks = jax.lax.map(jax.vmap(solve_row), filled.reshape(steps, chunk, aims.shape[1]))
+    return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[:count], chunks)
 
 
 def _minimum(

@@ -131,7 +131,7 @@ class ModalKernel:
             return jnp.where(regular, reduced.stretches(jnp.where(regular, params, 0)), 0)
 
         if not reduced.num_params:
-            return jnp.ones((len(params), reduced.count), params.dtype)
+            return jnp.ones((params.shape[0], reduced.count), params.dtype)
         # As one long vector they fill the vector registers, however few the modes are.
         return stage(cpu, of_each, params.ravel()).reshape(params.shape)
 

@@ -105,10 +105,10 @@ def _sorted_arguments(reduced: BaseReduced, params: Any, aim: Any) -> tuple[Argu
             f"There is nothing to sweep. Give params of shape (B, {reduced.num_params}), aim of "
             f"shape (B, {len(reduced.aim)}), or both. For one candidate, call `update`."
         )
-    if len({len(array) for array in rows.values()}) > 1:
+    if len({array.shape[0] for array in rows.values()}) > 1:
         raise SeepError(
-            f"params has {len(params)} rows and aim has {len(aim)}. Give both one row for each "
-            "candidate, or give one of them without its first axis."
+            f"params has {params.shape[0]} rows and aim has {aim.shape[0]}. Give both one row for "
+            "each candidate, or give one of them without its first axis."
         )
     return {name: array for name, array in given.items() if name not in rows}, rows
 

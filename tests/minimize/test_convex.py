@@ -95,6 +95,14 @@ def test_a_mode_that_costs_nothing_stays_at_the_origin():
     assert not best.params.any()
 
 
+@pytest.mark.parametrize("count", [0, 2])
+def test_a_batch_may_have_no_parameters_and_no_rows(count):
+    problem = case("damped", keep_mass=True)[1]
+    best = sj.minimize(problem, aim=np.tile(problem.aim, (count, 1)))
+    assert best.params.shape == (count, 0)
+    assert best.proved.sum() == count
+
+
 def test_single_precision_reaches_its_own_accuracy():
     model, problem = case()
     best = sj.minimize(problem.astype("float32"), aim=problem.aim[None], margin=0.9)

@@ -40,10 +40,10 @@ def test_a_failed_candidate_adds_nothing_to_a_derivative():
     params, aims = with_failures(problem)
 
     def norms(x):
-        swept = sj.sweep(problem, params + x[0] * np.isin(params, 1, invert=True), aims * x[1])
+        swept = sj.sweep(problem, params + x[0] * (params != 1), aims + x[1])
         return jnp.where(swept.ok[:, None], swept.norms, 0)
 
-    assert_derivative(norms, np.array([0.0, 1.0]), 1e-7, 1e-5)
+    assert_derivative(norms, np.zeros(2), 1e-7, 1e-5)
 
 
 def test_derivatives_of_the_second_order_and_in_the_problem_agree_with_update():
