@@ -28,14 +28,14 @@ _PIECE = 16_000
 def in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function` of stacks of matrices with equal batch axes, without a derivative."""
 
-    def piece_by_piece(size: int, *stacks: Array) -> Any:
+    def piece_by_piece(size: int | None, *stacks: Array) -> Any:
         batch = stacks[0].shape[:-2]
         flat = [stack.reshape(-1, *stack.shape[-2:]) for stack in stacks]
         results = jax.lax.map(lambda each: function(*each), flat, batch_size=size)
         return jax.tree.map(lambda result: result.reshape(batch + result.shape[1:]), results)
 
     @functools.partial(jax.jit, static_argnums=0)  # Outside jit the default device would decide.
-    def by_platform(size: int, *stacks: Array) -> Any:
+    def by_platform(size: int | None, *stacks: Array) -> Any:
         cpu = functools.partial(piece_by_piece, size)
         return jax.lax.platform_dependent(*stacks, cpu=cpu, default=function)
 
@@ -44,8 +44,10 @@ def in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
     def wrapped(*stacks: Array) -> Any:
         cost = max(1, *(a.shape[-2] ** 2 * a.shape[-1] for a in stacks))
         size = max(_PIECE // (cost * (3 if jnp.iscomplexobj(stacks[0]) else 1)), 1)
-        small = math.prod(stacks[0].shape[:-2]) <= size
-        return function(*stacks) if small else by_platform(size, *stacks)
+        count = math.prod(stacks[0].shape[:-2])
+        if jax.export.is_symbolic_dim(count):  # It may be any number, so take one at a time.
+            return by_platform(None, *stacks)
+        return function(*stacks) if count <= size else by_platform(size, *stacks)
 
     @wrapped.def_vmap
     def _(count: int, batched: list[bool], *stacks: Array) -> tuple[Any, Any]:
