@@ -9,6 +9,7 @@ from .._model.tolerances import NOISE, SUMMED
 from .eigensolver import TOLERANCE
 from .eigenspaces import ON_AXIS, SAME, Eigenspace, eigenspaces
 from .nearby import REACH, Neighbourhood
+from .remarks import Remarks
 from .rigid import strainless
 from .slicing import BELOW
 from .spectrum import Spectrum
@@ -66,6 +67,11 @@ class GivenSpectrum(Spectrum):
         found = self.around(z)
         given = abs(found.spaces[0].value - self.fold(z)) <= SAME * abs(z)
         return found if given else self._computed.around(z)
+
+    def remarks(self, spaces: list[Eigenspace], by_number: bool = False) -> Remarks:
+        # A rigid motion that was given needs no verdict, and so no search.
+        judged = [space for space in spaces if space.value or space not in self._spaces]
+        return self._computed.remarks(judged, by_number)
 
     def hints(self, change: np.ndarray) -> list[np.ndarray]:
         """The given eigenvector for each entry, each used once while there are several."""
