@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -77,7 +78,13 @@ def placed(
     components, signs, cosines = _along_dofs(directions.reshape(-1, 6))
 
     notes = _on_distances(used, numbers, distances)
-    if idle := _distinct([entry.name for entry in entries], without=[e.name for e in used]):
+    if targets.names is None and any(entry.direction is not None for entry in used):
+        notes.append(
+            "Both the test and the map give directions. The map's was taken as that of the test's "
+            "positive axis, so a minus sign in both turns a sensor round twice."
+        )
+    read = {entry.name for entry in used}
+    if idle := [entry.name for entry in entries if entry.name not in read]:
         notes.append(f"The test has no readings for these sensors of the map: {_listed(idle)}.")
     if lost := [name for row, name in enumerate(names) if row not in matches]:
         doubts.append(f"These sensors are not in the map, and were left out: {_listed(lost)}.")
@@ -109,6 +116,7 @@ def _matches(
                 f"{first.place}). Give each sensor one row, under a name of its own."
             )
     points = [_key(name)[0] for name in names]
+    readings_at = Counter(points)
     stated = None
     if targets.positions is not None:
         stated = directions_of(targets.positions, targets.directions)
@@ -118,7 +126,7 @@ def _matches(
         found = by_name.get(_key(name)) or by_name.get((points[row], None))
         if found is None:
             continue
-        shared = _key(found.name) != _key(name) and points.count(points[row]) > 1
+        shared = _key(found.name) != _key(name) and readings_at[points[row]] > 1
         if shared and found.direction is not None:
             raise SeepError(
                 f"{found.place}: the test has several readings at '{found.name}', so one direction "
@@ -263,19 +271,13 @@ def _on_distances(
 ) -> list[str]:
     """A note on how far the sensors are from their nodes, if that is known."""
     known = np.flatnonzero(np.isfinite(distances))
-    texts = _distinct(
-        [
-            f"{entries[row].name} is {distances[row]:.3g} from node {numbers[row]}"
-            for row in known[np.argsort(-distances[known], kind="stable")]
-        ]
+    texts = dict.fromkeys(  # The readings of one point would all say the same.
+        f"{entries[row].name} is {distances[row]:.3g} from node {numbers[row]}"
+        for row in known[np.argsort(-distances[known], kind="stable")]
     )
     if not texts:
         return []
-    return [f"The sensors' distances from their nodes, largest first: {_listed(texts)}."]
-
-
-def _distinct(texts: Sequence[str], without: Sequence[str] = ()) -> list[str]:
-    return [text for text in dict.fromkeys(texts) if text not in without]
+    return [f"The sensors' distances from their nodes, largest first: {_listed([*texts])}."]
 
 
 def _listed(texts: Sequence[str]) -> str:

@@ -108,10 +108,12 @@ def _panel(
     view, axes = _view(points, motion)
     rest, moved = points @ view, (points + scale * motion) @ view
     measured, old = ((points[places] + scale * each) @ view for each in (measured, old))
-    ax.scatter(*rest.T, 8, PALE, linewidths=0, rasterized=True, label="at rest")
+    ax.scatter(rest[:, 0], rest[:, 1], s=8, c=PALE, linewidths=0, rasterized=True, label="at rest")
     # The dots are shaded by how far they move, so that the lines of no motion show as pale bands.
     shades = colormaps["Blues"](0.3 + 0.55 * np.linalg.norm(motion, axis=1) / (largest or 1))
-    ax.scatter(*moved.T, 10, shades, linewidths=0, rasterized=True, label="model after")
+    ax.scatter(
+        moved[:, 0], moved[:, 1], s=10, c=shades, linewidths=0, rasterized=True, label="model after"
+    )
     ax.add_collection(
         LineCollection(list(np.stack([rest[places], measured], 1)), color=KEPT, lw=0.5)
     )
