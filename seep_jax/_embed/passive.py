@@ -144,10 +144,11 @@ def dashpots_alone(pencil: Pencil, shapes: np.ndarray, change: np.ndarray) -> bo
 
     The first term of the test of passivity is then 0: no damping is to spare.
     """
-    if pencil.low_rank or not pencil.real or not change.imag.all():
+    undamped = pencil.diagonals[1] == 0
+    if pencil.low_rank or not pencil.real or undamped.all() or not change.imag.all():
         return False
     U = pencil.times(0, np.hstack([shapes.real, shapes.imag])) / pencil.weights
-    sizes = la.svdvals(U[pencil.diagonals[1] == 0])
+    sizes = la.svdvals(U[undamped])
     return (sizes > OUTSIDE * la.norm(U)).sum() >= 2 * len(set(pencil.fold(change)))
 
 
@@ -172,16 +173,14 @@ def cost_with_dashpots(change: np.ndarray, aim: np.ndarray) -> str:
     entry = shares.argmin()
     old, new = to_modal(np.array([change[entry], aim[entry]]))[0]
     mode = f"the mode moved from {old:.4g} to {new:.4g} Hz"
+    lead = "With dashpots alone, a passive update that keeps the shapes is"
     if shares[entry] == 0:
-        verdict = f"impossible, since {mode} would have no damping"
-    else:
-        verdict = f"{mode} can keep only about {100 * shares[entry]:.2g} % of its modal mass"
-        if shares[entry] < DEFAULT_MARGIN:
-            verdict = f"impossible at the default {option('margin')}, since {verdict}"
-        else:
-            verdict = f"costly, since {verdict}"
+        return f"{lead} impossible, since {mode} would have no damping. Give its aim some."
+    verdict = "costly"
+    if shares[entry] < DEFAULT_MARGIN:
+        verdict = f"impossible at the default {option('margin')}"
     return (
-        f"With dashpots alone, a passive update that keeps the shapes is {verdict}. Give the model "
-        "a little damping in all modes, such as Rayleigh damping, or move each frequency by a "
-        "smaller share than the mode's damping ratio."
+        f"{lead} {verdict}, since {mode} can keep only about {100 * shares[entry]:.2g} % of its "
+        "modal mass. Give the model a little damping in all modes, such as Rayleigh damping, or "
+        "move each frequency by a smaller share than the mode's damping ratio."
     )

@@ -82,7 +82,7 @@ def constraint_in_force(reduced: BaseReduced, options: Options) -> Constraint:
         test = getattr(reduced, "passive", None)
         if test is not None and not is_traced(test) and not test.semidefinite:
             raise not_passive()
-        if not can_dissipate(layout) or layout.restriction == "undamped":
+        if not can_dissipate(layout):
             constraint = "definite"
     if constraint == "definite" and not any(layout.definite):
         return None

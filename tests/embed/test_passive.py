@@ -132,6 +132,12 @@ def test_an_unstable_aim_cannot_be_passive(D):
         sj.embed(M, D, K, change, [aim[0], -aim[1].conj()], constraint="passive")
 
 
+def test_a_mode_that_loses_all_its_damping_and_a_gyroscopic_model_are_still_passive():
+    assert not sj.embed(M, 0.1 * M, K, [1, 2], [11j, 21j], by="mode", constraint="passive").warnings
+    spinning = M, 3 * (LINKS - LINKS.T), K
+    assert not sj.embed(*spinning, *moves(spinning), constraint="passive").warnings
+
+
 def test_an_indefinite_d_is_refused():
     model = M, LIGHT - 0.5 * np.diag(np.eye(8)[4]), K
     with pytest.raises(sj.SeepError, match="semidefinite"):

@@ -45,8 +45,10 @@ def loses_passivity(pencil: Pencil, L: np.ndarray, C: np.ndarray, X: np.ndarray)
     if (solve := damping_solver(pencil, lift, X, forces)) is None:
         return False
     small = L.conj().T @ solve(forces)
+    # A mode that loses exactly all of its damping has the eigenvalue −1.
     before, after = (
-        (np.linalg.eigvals(A).real < -1).any() for A in (small[:earlier, :earlier], small)
+        (np.linalg.eigvals(A).real < -1 - NEGLIGIBLE).any()
+        for A in (small[:earlier, :earlier], small)
     )
     return bool(after and not before and not has_negative_damping(pencil, lift))
 
