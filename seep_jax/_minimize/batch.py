@@ -19,7 +19,9 @@ SLAB = 4096
 
 def solve_batch(task: Task, aims: Aim, mesh: Mesh | None) -> Minimum:
     """Minimise for each row of aims, on as many cores or devices as can be used."""
-    inputs, count = (task, aims), len(aims)
+    inputs, count = (task, aims), aims.shape[0]
+    if jax.export.is_symbolic_dim(count):  # Lanes and turns are planned for a known number.
+        return jax.vmap(solve, in_axes=(None, 0))(task, aims)
     if mesh is not None or is_traced(inputs) or mesh_of(inputs):
         return map_batch(solve, task, aims, mesh)
     cpu, workers = on_cpu(inputs), threads(None, inputs)

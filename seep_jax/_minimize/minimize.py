@@ -123,7 +123,8 @@ def configure(problem: Problem, options: Options, differentiable: bool = False) 
         term = jax.tree_util.Partial(term)
     if margin is not None and is_traced(margin):  # `Options` could not look at it.
         status = first_failure(
-            (reduced.status == Status.OK, reduced.status), (jnp.asarray(margin) >= 0, Status.NOT_FINITE)
+            (reduced.status == Status.OK, reduced.status),
+            (jnp.asarray(margin) >= 0, Status.NOT_FINITE),
         )
         problem = replace(problem, _reduced=replace(reduced, status=status))
     shape = (options.starts - 1, reduced.num_params)

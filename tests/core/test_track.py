@@ -71,6 +71,7 @@ def test_a_lost_mode_or_structure_has_a_status():
         return sj.update(sj.track(problem, *new, **options), np.zeros(6)).status
 
     assert status(M, D + 100 * M, K) == sj.Status.LOST_MODE
+    assert np.isnan(sj.track(problem, M, D + 100 * M, K).change).all()
     assert status(M, D + np.triu(D), K) == sj.Status.LOST_STRUCTURE
     assert status(M, D, K - 3 * np.eye(6)) == sj.Status.LOST_STRUCTURE
     assert status(M, 30 * D, 900 * K, change=30 * problem.change) == sj.Status.OK
@@ -106,3 +107,39 @@ def test_keep_mass_and_the_energy_metric_are_followed():
     dashpot = np.diag([1.0, 0, 0, 0, 0])
     assert follow(problem, new[0], new[1] + dashpot, new[2])[1].status == sj.Status.LOST_MODE
     assert_derivative(lambda m: follow(problem, *rayleigh(m))[2], masses, 1e-5, 1e-6)
+
+
+def supported(kind, stiffening=1.0, spring=1e18):
+    """A chain with a consistent mass whose first unknown is held, and one spare unknown."""
+    masses, _, K = (np.pad(A, (0, 1)) for A in chain(8))
+    M, K = masses + np.pad(0.2 * (np.eye(8, k=1) + np.eye(8, k=-1)), (0, 1)), 1e4 * stiffening * K
+    if kind == "penalty":
+        K[0, 0] += spring
+    elif kind == "multiplier":
+        K[0, 8] = K[8, 0] = 1
+    else:
+        K[0], K[:, 0] = 0, 0
+        if kind == "empty rows":
+            M[0], M[:, 0] = 0, 0
+        else:
+            K[0, 0] = 1
+    return M, None, K
+
+
+@pytest.mark.parametrize("kind", ["unit diagonal", "empty rows", "multiplier", "penalty"])
+def test_supports_stay_held(kind):
+    options = {"change": [1], "aim": [1300j], "by": "mode", "metric": "energy"}
+    problem, new = sj.prepare(*supported(kind), **options), supported(kind, 1.21)
+    tracked = sj.track(problem, *new)
+    lowest = la.eigvalsh(new[2][1:8, 1:8], new[0][1:8, 1:8])[0] ** 0.5
+    np.testing.assert_allclose(tracked.change, 1j * lowest, rtol=1e-12)
+    found, expected = (sj.update(each, [0.1]) for each in (tracked, sj.prepare(*new, **options)))
+    np.testing.assert_allclose(found.norms[::2], expected.norms[::2], rtol=1e-9)
+    assert not np.array(found.dense())[:, 0].any()
+
+
+def test_a_spring_that_has_become_soft_is_no_support():
+    problem = sj.prepare(*supported("penalty"), [1], [1300j], by="mode")
+    M, _, K = supported("penalty", spring=1e9)
+    lowest = la.eigvalsh(K[:8, :8], M[:8, :8])[0] ** 0.5
+    np.testing.assert_allclose(sj.track(problem, M, None, K).change, 1j * lowest, rtol=1e-12)
