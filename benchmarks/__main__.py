@@ -15,7 +15,7 @@ import jax
 import benchmarks
 from benchmarks import _common
 
-SLOW = ("minimum", "solid", "largest")
+SLOW = ("minimum", "many_modes", "solid", "largest")
 
 
 def main() -> None:

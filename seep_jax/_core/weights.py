@@ -20,7 +20,8 @@ def as_weights(
 
     check_weights(weights)
     if isinstance(weights, str):
-        return reduced.scale ** (np.array([2, 1, 0], reduced.dtype) * (weights == "scaled"))
+        powers = [2, 1, 0] if weights == "scaled" else [0, 0, 0]
+        return reduced.scale ** np.array(powers, reduced.dtype)
     return jnp.asarray(weights, reduced.dtype)
 
 

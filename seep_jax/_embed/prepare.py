@@ -119,8 +119,9 @@ def prepare_model(
     general = structures[0].general
     family = "full" if general else family
     may_be_real = family == "block" and pencil.real and structures[0].name == "symmetric"
-    # A mode number stands for two eigenvalues, unless it is that of one overdamped root.
-    require_few(len(change) * (2 if by == "mode" and may_be_real else 1), family, may_be_real)
+    # The number of a real mode stands for two eigenvalues.
+    least = 2 * len(change) if by == "mode" and may_be_real else len(change)
+    require_few(least, family, may_be_real)
     B = None if actuators is None else as_actuators(actuators, pencil)
     if pencil.undamped:  # Rounding in an aim must not create damping.
         aim = np.where(abs(aim.real) <= ON_AXIS * abs(aim), 1j * aim.imag, aim)

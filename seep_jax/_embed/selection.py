@@ -83,8 +83,10 @@ class Selection:
 
     def _candidates(self, z: complex) -> tuple[np.ndarray, list[Eigenspace]]:
         """The eigenvalues near z, nearest first. Their eigenspaces may be those of conjugates."""
-        doubled = self.structure.name == "skew-symmetric"
-        spaces = self.spectrum.around(z, copies_asked(self.requests, z) * (1 + doubled)).spaces
+        copies = copies_asked(self.requests, z)
+        if self.structure.name == "skew-symmetric":  # Every eigenvalue of such a model is double.
+            copies *= 2
+        spaces = self.spectrum.around(z, copies).spaces
         values = np.array([space.value for space in spaces])
         return values if self.spectrum.fold(z) == z else values.conj(), spaces
 
