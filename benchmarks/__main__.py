@@ -15,7 +15,7 @@ import jax
 import benchmarks
 from benchmarks import _common
 
-SLOW = ("minimum", "many_modes", "solid", "largest")
+SLOW = ("minimum", "many_modes", "shapes", "redesign", "parametric", "solid", "largest")
 
 
 def main() -> None:

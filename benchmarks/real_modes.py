@@ -81,7 +81,7 @@ class Decoupled:
 def sweep_row(problem: sj.Problem) -> tuple[object, ...]:
     baseline, modes = Decoupled(problem), problem.num_params
     whole = baseline.chunk * usable_cores()
-    count = 2**21 // max(modes, modes**2 // 50) // whole * whole or whole
+    count = 2**22 // modes // whole * whole
     params = candidates(problem, count, 0.05)
     gradient = jax.jit(jax.grad(lambda rows: sj.sweep(problem, rows).norms.sum()))
     runs = (
@@ -93,9 +93,8 @@ def sweep_row(problem: sj.Problem) -> tuple[object, ...]:
     )
     for run in runs[:2]:
         np.testing.assert_allclose(run()[0].reshape(-1, 3), runs[2]().norms, rtol=1e-9)
-    times = np.array(medians(runs, 9)) / count
-    speed_up = f"{times[:2].min() / times[2]:.1f}×"
-    return modes, *map(duration, times[:3]), speed_up, *map(duration, times[3:])
+    times = np.array(medians(runs, 7)) / count
+    return modes, *map(duration, times)
 
 
 def minimum_row(problem: sj.Problem) -> tuple[object, ...]:
@@ -118,7 +117,7 @@ def main() -> None:
     model = sj.Model(*(A.toarray() for A in rayleigh_chain(max(SWEPT))))
     problems = {modes: moved(model, 2 * modes, "block") for modes in SWEPT}
     with threadpool_limits(1, "blas"):  # The cores are busy with other candidates.
-        header = "Modes", "NumPy", "Plain JAX", "`sweep`", "Speed-up", "Products alone", "Gradient"
+        header = "Modes", "NumPy", "Plain JAX", "`sweep`", "Products alone", "Gradient"
         table(header, (sweep_row(problems[modes]) for modes in SWEPT))
         header = "Modes", "NumPy, no bounds", "`minimize`", "SciPy, bounded", "`minimize`, bounded"
         table(header, (minimum_row(problems[modes]) for modes in MINIMISED))

@@ -252,8 +252,10 @@ def gap(
     inverse = reduced.layout.S.conj().T.astype(La.dtype)
     if reduced.chart:
         H = (reduced.Lc - linalg.solve(P.T, (P @ La).T).T) @ inverse
-    else:  # P⁻¹S⁻¹ = S⁻¹P⋆ in the group
-        H = reduced.Lc @ inverse - P @ (La @ inverse) @ structure.star(P)
+    else:
+        # In the group, P⁻¹S⁻¹ = S⁻¹P⋆. Multiply from the right: under `vmap`, XLA's GPU compiler
+        # fails on P times a shared matrix, for the reason given in `batch.lanes`.
+        H = reduced.Lc @ inverse - P @ (La @ inverse @ structure.star(P))
     return structure.symmetrize(H, structure.eps1)
 
 

@@ -93,10 +93,11 @@ def require_room(layout: Layout, aim: np.ndarray, forces: int) -> None:
     for z in aim:
         copies = sum(is_close(z, other) for other in values)
         if copies > forces:
+            available = "1 independent force" if forces == 1 else f"{forces} independent forces"
             raise SeepError(
                 f"The aim {z:.6g} occurs {copies} times, but the moved modes answer to only "
-                f"{forces} independent force{'s' * (forces > 1)}. It would be a defective "
-                "eigenvalue, which the least error splits. Set these aims apart by 1 % or more."
+                f"{available}. It would be a defective eigenvalue, which the least error splits. "
+                "Set these aims apart by 1 % or more."
             )
 
 

@@ -58,7 +58,8 @@ def embed(
             "general" takes any model, and keeps M but no symmetry. `family`, `constraint` and
             `keep_mass` do not apply to it.
         family: "block" keeps each aim with its mode. "full" lets the moved modes mix, which finds
-            smaller updates but changes their shapes.
+            smaller updates but changes their shapes. With no or Rayleigh damping, "block" moves up
+            to 1,000 modes at once, and its minimum is `proved`.
         weights, constraint, margin, objective, optimizer, starts, key, max_steps: see `minimize`.
         keep_mass: make ΔM exactly zero. The moved shapes must be real.
         by: with "mode", `change` holds mode numbers as `modes` lists them, from 1.

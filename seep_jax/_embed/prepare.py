@@ -174,7 +174,7 @@ def prepare_model(
             notes = (f"The model is {both}. The update keeps it {candidate.name}.", *notes)
         aim = np.array(problem.aim)
         spaces = [spectrum.around(z).spaces[0] for z in picked]
-        remarks, warnings = spectrum_of(model).remarks(spaces, by == "mode")
+        remarks, warnings = spectrum.remarks(spaces, by == "mode")
         notes = remarks + notes
         return Prepared(
             candidate, model, spectrum, moved, picked, aim, shapes, notes, warnings, B, problem
