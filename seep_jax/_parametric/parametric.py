@@ -31,7 +31,7 @@ def parametric(
 ) -> Parametric:
     """Turn a large model into a small JAX function of its physical parameters.
 
-    The full model is solved a dozen times or so, on the host, and projected on the few vectors
+    The full model is solved some twenty times, on the host, and projected on the few vectors
     that hold its lowest modes anywhere within the bounds. Its frequencies, shapes and smallest
     updates can then be passed to `jit`, `vmap` and `grad`, at a cost that does not depend on n.
 
@@ -58,7 +58,7 @@ def parametric(
         >>> storey = sj.Parameter("lower", K=lower)
         >>> small = sj.parametric(np.eye(2), None, lower + upper, [storey], count=1)
         >>> np.round(jax.vmap(small.frequency_hz)(np.array([[-0.3], [0.3]])).tolist(), 3)
-        array([[2.714],
+        array([[2.713],
                [3.404]])
     """
     if not isinstance(count, int | np.integer) or count < 1:
