@@ -198,8 +198,8 @@ def _nodes_of(
             f"{entry.place}: node {entry.node} is not among those of {option('nodes')}. "
             "Correct its number, or give the nodes of this model."
         )
-    located = np.flatnonzero([entry.point is not None for entry in entries])
-    if not len(located):
+    located = [row for row, entry in enumerate(entries) if entry.point is not None]
+    if not located:
         return numbers, distances, []
     points = np.array([entries[row].point for row in located])
     size = diagonal(points) or diagonal(nodes.points)
@@ -273,7 +273,7 @@ def _on_distances(
     known = np.flatnonzero(np.isfinite(distances))
     texts = dict.fromkeys(  # The readings of one point would all say the same.
         f"{entries[row].name} is {distances[row]:.3g} from node {numbers[row]}"
-        for row in known[np.argsort(-distances[known], kind="stable")]
+        for row in known[np.argsort(-distances[known], kind="stable")].tolist()
     )
     if not texts:
         return []
