@@ -27,7 +27,7 @@ from .limits import require_few, require_real_if_many
 from .moves import Moves
 from .passive import with_passivity
 from .plan import MisfitError, plan
-from .selection import Request, Selection, copies_asked
+from .selection import Request, Selection, copies_asked, list_if_low
 
 if TYPE_CHECKING:
     from .._core.problem import Problem
@@ -221,6 +221,8 @@ def _requests(
     if pair is not None:
         spectrum = given = GivenSpectrum(spectrum, pair)
         hints = given.hints(change)
+    elif by == "eigenvalue":
+        list_if_low(spectrum, abs(change))
     return spectrum, [Request(*entry) for entry in zip(change, aim, hints, strict=True)]
 
 

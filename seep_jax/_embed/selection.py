@@ -12,7 +12,7 @@ import scipy.linalg as la
 from .._core.structure import Structure
 from .._errors import SeepError
 from .._modes.eigenspaces import ON_AXIS, SAME, Eigenspace
-from .._modes.nearby import REACH
+from .._modes.nearby import MOST_MODES, REACH
 from .._modes.rigid import proportional
 from .._modes.spectrum import Spectrum
 from .._spelling import option
@@ -52,6 +52,21 @@ def is_close(a: complex, b: complex, tolerance: float = ON_AXIS) -> bool:
 def copies_asked(requests: Sequence[Request], z: complex) -> int:
     """How many requests could mean the eigenvalue that z means."""
     return sum(is_close(z, request.value, ROUNDED) for request in requests)
+
+
+def list_if_low(spectrum: Spectrum, sizes: np.ndarray) -> None:
+    """List the lowest modes, for as long as many of them are asked for. This only saves time.
+
+    A list finds dozens of modes from each shift, and a search beside a value about four. In the
+    check of the update, every shift costs a solve for each moved mode.
+    """
+    count, missing = 0, len(sizes)
+    while missing > MOST_MODES and len(sizes) - missing >= count / 4:
+        count += missing
+        modes = spectrum.lowest(count, proved=False)
+        if len(modes) < count:
+            return
+        missing = int((sizes > abs(modes[-1][0].value)).sum())
 
 
 @dataclass

@@ -127,7 +127,9 @@ def box_of(task: Task, reduced: RealModes, aimed: Coefficients) -> Box:
     forced, lower = lower < least, jnp.maximum(lower, least)
     # A parameter near ±1 rounds its stretch more coarsely. Stay inside the bounds by that much.
     rounding = jax.lax.stop_gradient(4 * task.eps * (lower + 1) / jnp.sqrt(lower))
-    lower, upper = lower * (1 + rounding), upper - rounding * lower
+    # P = I is exact, and stays in the box if it misses the bound by no more than that.
+    inside, upper = lower * (1 + rounding), upper - rounding * lower
+    lower = jnp.where(abs(lower - 1) <= rounding, 1, inside)
     return Box(floors, lower, jnp.maximum(upper, lower), forced)
 
 

@@ -86,7 +86,7 @@ def test_more_modes_move_than_could_be_coupled():
     M, _, K = models.chain(100)
     stiffness = la.eigvalsh(K, M)
     aim = 1j * stiffness[:70] ** 0.5 * np.random.default_rng(0).uniform(0.9, 1.1, 70)
-    result = sj.embed(M, None, K, np.arange(1, 71), aim, by="mode")
+    result = sj.embed(M, None, K, 1j * stiffness[:70] ** 0.5, aim)
     assert result.proved
     dM, _, dK = result.dense()
     expected = np.sort(np.append(abs(aim) ** 2, stiffness[70:]))

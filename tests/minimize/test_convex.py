@@ -88,6 +88,14 @@ def test_aims_that_rule_out_the_constraint_are_infeasible():
     assert best.proved.tolist() == [True, False, False]
 
 
+def test_modes_that_stay_get_no_update_even_on_their_bounds():
+    problem = case()[1]
+    best = sj.minimize(problem, aim=problem.change[None], constraint="psd")
+    assert best.proved.all()
+    assert not best.norms[0, 0]
+    assert best.value[0] < 1e-12
+
+
 def test_a_mode_that_costs_nothing_stays_at_the_origin():
     problem = case("undamped")[1]
     best = sj.minimize(problem, [0, 1, 0], aim=problem.aim[None])
