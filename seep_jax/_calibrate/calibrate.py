@@ -119,7 +119,7 @@ def calibrate(
     std, correlation = findings.uncertainty(total.jacobian, full.widths)
     unexplained = tuple(findings.unexplained(total, comparisons))
     warnings = (
-        *_of_the_modes(cases, [solved.modes.warnings for solved in point]),
+        *_warnings_of_the_modes(cases, point),
         *unexplained,
         *findings.doubts(full, total, comparisons, best, std, rivals),
         *_caveats(full, others is not None),
@@ -130,7 +130,7 @@ def calibrate(
         for text in findings.pairing_remarks(each, solved.model.groups, min_mac)
     ]
     remarks += findings.cost_remarks(total, comparisons)
-    remarks += _of_the_modes(cases, [solved.modes.notes for solved in point])
+    remarks += point[0].modes.notes
     scales = np.array([each.nominal for each in parameters], float)
     return Calibration(
         **vars(best),
@@ -173,11 +173,11 @@ def _comparison(case: Case, nominal: Solved, solved: Solved) -> Comparison:
     return Comparison(case.name, case.test, names, solved.misfit, _fit(nominal), fitted)
 
 
-def _of_the_modes(cases: Sequence[Case], texts: Sequence[Sequence[str]]) -> Iterator[str]:
-    """What was said of each test's list of modes. A configuration adds only what is new."""
-    yield from texts[0]
-    for case, own in zip(cases[1:], texts[1:], strict=True):
-        yield from (about(case.name, text) for text in own if text not in texts[0])
+def _warnings_of_the_modes(cases: Sequence[Case], point: Point) -> Iterator[str]:
+    """Those of the first test's model, and any others that a configuration has."""
+    yield from (first := point[0].modes.warnings)
+    for case, solved in zip(cases[1:], point[1:], strict=True):
+        yield from (about(case.name, text) for text in solved.modes.warnings if text not in first)
 
 
 def _followed_back(nominal: Solved, test: Measurement, columns: np.ndarray) -> Solved:

@@ -30,9 +30,10 @@ TRIALS = 128
 # To leave room for what the wide model lacks, the small one may stray from it by this share of the
 # tolerance.
 SHARE = 0.5
-# The small model grows by this many vectors at a time: what one SIMD register holds of a row.
+# The small model grows by this many vectors at a time, only to find its size sooner.
 STEP = 4
-# Modes may come down from above the wanted ones. At most this many times as many are watched.
+# Modes may come down from above the wanted ones. At most this many times as many are watched, which
+# in a solid reaches 1.6 times the frequency, and in a beam 16 times. The rest is left to the checks.
 WATCHED = 4
 
 
@@ -103,7 +104,7 @@ class Builder:
         for _ in range(MAX_ROUNDS):
             basis, directions = self._basis, self._ordered_directions()
             projected, doubtful = self._shortened(directions, SHARE * tolerance)
-            points = [*doubtful, *self._points(CHECKS - len(doubtful))]
+            points = np.unique(np.vstack([doubtful, self._points(CHECKS - len(doubtful))]), axis=0)
             error = max([self._check(projected, point, tolerance) for point in points])
             tried.append(Small(projected, basis @ directions[:, : projected.size], error))
             nothing_left = self._basis is basis and projected.size == self.wide.size

@@ -11,14 +11,13 @@ import scipy.sparse as sp
 from .._core.structure import ROUNDING, STRUCTURES
 from .._errors import SeepError
 from .._model.damping import Rayleigh
-from .._model.digits import ASSEMBLED, Digits, marked_digits, with_digits
-from .._model.factorization import count_negative, row_maxima, scale_both_sides
-from .._model.inputs import as_matrix
-from .._model.pencil import Pencil
+from .._model.digits import ASSEMBLED, Digits, with_digits
+from .._model.factorization import count_negative, scale_both_sides
 from .._model.symmetry import Symmetry
 from .._model.tolerances import SUMMED
 from .._modes.model import Coefficient, Model, model_of, pencil_of, spectrum_of, whole_model
 from .._types import Matrix, MatrixLike
+from .checks import checked_part, is_mount, require_real_symmetric, unique_names
 from .parameters import Parameter, parts_of
 from .projected import Powers
 
@@ -44,30 +43,31 @@ class FullModel:
     """
 
     def __init__(self, model: Model, parameters: Sequence[Parameter]):
-        self.names, self.parameters = _names(parameters), tuple(parameters)
+        self.names, self.parameters = unique_names(parameters), tuple(parameters)
         # A parameter may soften a stiff spring, or stiffen what it holds. So none is held here.
         self.given, self.model = model, whole_model(model)
         pencil = pencil_of(self.model)
         self._undamped = pencil.without_damping()
-        _require_real_symmetric(self._undamped)
+        require_real_symmetric(self._undamped)
         owners, of_mass, exponents, self.parts, digits = zip(
             *(
-                (owner, role == "mass", float(power), *_part(pencil, each, role, matrix))
+                (owner, role == "mass", float(power), *checked_part(pencil, each, role, matrix))
                 for owner, each in enumerate(parameters)
                 for role, power, matrix in parts_of(each)
             ),
             strict=True,
         )
         # A change of M or of K is as exact as the coarsest of its parts.
-        coarsest = np.array([each.largest for each in digits]) * [of_mass, np.logical_not(of_mass)]
-        mass, stiffness = coarsest.max(axis=1, initial=ASSEMBLED).tolist()
+        errors = [each.largest for each in digits]
+        mass = float(np.max(errors, where=of_mass, initial=ASSEMBLED))
+        stiffness = float(np.max(errors, where=np.logical_not(of_mass), initial=ASSEMBLED))
         self._digits = Digits(mass), Digits(max(mass, stiffness)), Digits(stiffness)
         self.powers = Powers(*map(np.array, (owners, of_mass, exponents)))
         self.lower, self.upper = np.array([each.bounds for each in parameters], float).T
         self.widths = self.upper - self.lower
         self.nominal = np.clip(0.0, self.lower, self.upper)
         # The last billionth of a mount may still be stiff, and the mount leaves nothing loose.
-        self.mounts = np.array([_is_mount(pencil_of(model), each) for each in parameters])
+        self.mounts = np.array([is_mount(pencil_of(model), each) for each in parameters])
         bounds = np.array([self.lower, self.upper])
         self.reach = np.where(self.mounts, bounds, bounds - SHORT * (bounds - self.nominal))
 
@@ -98,11 +98,6 @@ class FullModel:
         """False if D holds gyroscopic terms, which the undamped modes leave out."""
         return Symmetry(pencil_of(self.model)).defects(STRUCTURES["symmetric"])[1] <= ROUNDING
 
-    def _with_damping(self, dM: sp.csr_array, dK: sp.csr_array) -> list[sp.csr_array]:
-        """These changes of M and K, and between them what D gains."""
-        alpha, beta = self.rayleigh or (0.0, 0.0)
-        return [dM, alpha * dM + beta * dK, dK]
-
     def _sum(self, which: int, matrix: Matrix, change: sp.csr_array) -> tuple[Matrix, Digits]:
         """M, D or K plus its change, and the digits of that sum, which its entries hide."""
         total, terms = matrix + change, [(matrix, pencil_of(self.model).digits[which])]
@@ -110,24 +105,23 @@ class FullModel:
             terms.append((change, self._digits[which]))
         return total, Digits.of_sum(terms, total)
 
-    def at(self, values: np.ndarray, damped: bool = False) -> Model:
-        """The model at θ."""
-        dM, dK = self.changes(values)
-        return self.plus(dM, dK, damped)
+    def at(self, values: np.ndarray) -> Model:
+        """The undamped model at θ."""
+        return self.plus(*self.changes(values))
 
-    def plus(self, dM: sp.csr_array, dK: sp.csr_array, damped: bool = False) -> Model:
-        """The changed model. It keeps the supports, the solver and any earlier update."""
-        pencil = pencil_of(self.model) if damped else self._undamped
-        changes = self._with_damping(dM, dK) if damped else [dM, sp.csr_array(dM.shape), dK]
-        base, digits = zip(*map(self._sum, range(3), pencil.base, changes), strict=True)
+    def plus(self, dM: sp.csr_array, dK: sp.csr_array) -> Model:
+        """The undamped model with these changes. It keeps the supports, options and any update."""
+        changes = dM, sp.csr_array(dM.shape), dK
+        base, digits = zip(*map(self._sum, range(3), self._undamped.base, changes), strict=True)
         changed = replace(
-            pencil, base=base, digits=digits, factors={}, origin=object(), unaveraged=None
+            self._undamped, base=base, digits=digits, factors={}, origin=object(), unaveraged=None
         )
         return model_of(spectrum_of(self.model).of(changed))
 
     def like(self, given: Given, values: np.ndarray) -> Given:
         """M, D and K at θ, each of the kind in which the user gave it, marked with its digits."""
-        changes = self._with_damping(*self.changes(values))
+        (dM, dK), (alpha, beta) = self.changes(values), self.rayleigh or (0.0, 0.0)
+        changes = dM, alpha * dM + beta * dK, dK
         if any(isinstance(matrix, Coefficient) for matrix in given):
             changed = self.given.plus(*map(with_digits, changes, self._digits))
             model = model_of(spectrum_of(self.given).of(pencil_of(changed)))
@@ -138,7 +132,9 @@ class FullModel:
             return with_digits(*self._sum(which, array, changes[which]))
 
         M, D, K = given
-        return plus(0, M), plus(1, D) if D is not None and self.rayleigh else D, plus(2, K)
+        if D is not None and self.rayleigh:
+            D = plus(1, D)
+        return plus(0, M), D, plus(2, K)
 
     @cached_property
     def softest(self) -> np.ndarray:
@@ -194,71 +190,4 @@ class FullModel:
             f"{self.names[last]!r} at its bound {corner[last]:g}{company} makes the {noun} of some "
             "motion negative. Narrow the bounds: a part that is in the model once is gone at −1, "
             "and one that is not in it at 0."
-        )
-
-
-def _names(parameters: Sequence[Parameter]) -> tuple[str, ...]:
-    listed = isinstance(parameters, Sequence) and len(parameters)
-    if not listed or not all(isinstance(each, Parameter) for each in parameters):
-        raise SeepError("`parameters` must be a list of at least one seep_jax.Parameter.")
-    names = tuple(each.name for each in parameters)
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise SeepError(f"Two parameters are called {twice[0]!r}. Give each a name of its own.")
-    return names
-
-
-def _is_mount(pencil: Pencil, parameter: Parameter) -> bool:
-    if parameter.M is not None or pencil.free.all():
-        return False
-    sizes = np.sum([row_maxima(as_matrix("K", A)) for _, _, A in parts_of(parameter)], axis=0)
-    return bool(sizes.any() and not sizes[pencil.free].any())
-
-
-def _require_real_symmetric(pencil: Pencil) -> None:
-    if any(np.iscomplexobj(A) for A in pencil.base[::2]):
-        raise SeepError(
-            "M or K is complex, but parameters act on undamped modes. Pass the real parts, and "
-            "leave the damping to a closing update."
-        )
-    mass, _, stiffness = Symmetry(pencil).defects(STRUCTURES["symmetric"])
-    if max(mass, stiffness) > ROUNDING:
-        raise SeepError(
-            f"{'M' if mass > stiffness else 'K'} is not symmetric (by {max(mass, stiffness):.1e} "
-            "of its entries), but parameters need a symmetric model. If only one triangle was "
-            "exported, mirror it. Otherwise pass its symmetric part."
-        )
-
-
-def _part(
-    pencil: Pencil, parameter: Parameter, role: str, given: MatrixLike
-) -> tuple[sp.csr_array, Digits]:
-    """A part, checked and without the rows of supports, and its digits."""
-    size, noun = pencil.size, f"{role} of {parameter.name!r}"
-    part = sp.csr_array(as_matrix(f"The {noun}", given))
-    if part.shape[0] != size:
-        raise SeepError(
-            f"The {noun} has {part.shape[0]:,} rows, but the model has {size:,}. Assemble it on "
-            "the model's unknowns, with zeros outside its zone."
-        )
-    if part.data.imag.any():
-        raise SeepError(f"The {noun} is complex. Pass its real part.")
-    if not parameter.bounds[0] <= 0 <= parameter.bounds[1]:
-        _require_present(pencil, part, noun)
-    part = sp.csr_array(scale_both_sides(part.real, pencil.free.astype(float)))
-    asymmetry = abs(part - part.T).max()
-    if asymmetry > ROUNDING * abs(part).max():
-        raise SeepError(
-            f"The {noun} is not symmetric (by {asymmetry / abs(part).max():.1e} of its largest "
-            "entry). If only one triangle was exported, mirror it."
-        )
-    return (part + part.T) / 2, marked_digits(given) or Digits.of(part)
-
-
-def _require_present(pencil: Pencil, part: sp.csr_array, noun: str) -> None:
-    """A model that lacks a part which cannot be absent may have lost unknowns to `supports`."""
-    empty = sum(row_maxima(pencil.as_given(which)) for which in range(3)) == 0
-    if row_maxima(part)[empty].any():
-        raise SeepError(
-            f"The {noun} acts on unknowns that have neither mass nor stiffness without it, and so "
-            "count as supports. Add a first guess of it to the model, and vary that."
         )

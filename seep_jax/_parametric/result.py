@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._core.precision import full_precision, require_dtype
+from .._core.precision import full_precision
 from .._core.problem import Problem
 from .._core.real_modes import real_modes_problem
 from .._core.status import Status
@@ -206,7 +206,11 @@ class Parametric:
 
     def _checked(self, values: ArrayLike) -> tuple[Array, Array]:
         """θ as an array, and a factor for results that is 1 within the bounds and else NaN."""
-        require_dtype(float)
+        if not jax.enable_x64.value:
+            raise SeepError(
+                "A small model needs double precision, but JAX's 64-bit mode is off. Call "
+                "jax.config.update('jax_enable_x64', True) first."
+            )
         point = jnp.asarray(values)
         self._require_vector(point)
         point, (lower, upper) = point.astype(float), self.bounds

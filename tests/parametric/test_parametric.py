@@ -175,6 +175,16 @@ def test_a_tolerance_below_the_rounding_is_missed_aloud():
     assert f"{small.error:.1e}" in small.warnings[0]
 
 
+def test_a_model_gives_a_model_and_its_building_shows_progress(capsys):
+    M, K, zones = building()
+    small = sj.parametric(*sj.Model(M, damping(M, K), K, progress=True), stiffnesses(zones), COUNT)
+    assert "Building" in capsys.readouterr().err
+    for found, expected in zip(
+        small.at(np.full(4, 0.5)), (M, damping(M, 1.5 * K), 1.5 * K), strict=True
+    ):
+        np.testing.assert_allclose(found @ np.eye(12), expected)
+
+
 def test_other_damping_stays_and_has_no_problem():
     M, K, zones = building()
     small = sj.parametric(M, spring(3) / 100, K, stiffnesses(zones), COUNT)
