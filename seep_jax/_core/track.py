@@ -107,7 +107,8 @@ def _track(problem: Problem, given: Matrices, guess: Complex[Array, " m"]) -> Pr
     model = structure.symmetrize(given, np.array(structure.signs, given.dtype)[:, None, None])
     same_structure = _same_structure(layout, given, model)
     if held is not None:  # A spring to the ground makes each held unknown's equation say u = 0.
-        model = model.at[2].add(jnp.diag(held * jax.lax.stop_gradient(abs(model).max())))
+        springs = jnp.where(held, jax.lax.stop_gradient(abs(model).max()), 0)
+        model = model.at[2].add(jnp.diag(springs))
     side = model.mT if structure.general else model
     follow = jax.vmap(_newton, in_axes=(None, 0, 1), out_axes=(0, 1, 0))
     values, shapes, found = follow(side, _guesses(problem, guess), problem.X @ W)
@@ -190,7 +191,7 @@ def _in_field(layout: Layout, matrix: Array) -> Array:
 
 
 def _distinct(values: Complex[Array, " p"], shapes: Complex[Array, "n p"]) -> Bool[Array, ""]:
-    """Whether no two eigenpairs have run into one, as a conjugate pair does on the real axis."""
+    """Test that no two eigenpairs have run into one, as a conjugate pair does on the real axis."""
     near = abs(values - values[:, None]) <= abs(values) / growth_limit(values.dtype)
     units = shapes / jnp.linalg.norm(shapes, axis=0)
     return (near & (abs(units.conj().T @ units) > 0.999)).sum() == len(values)
@@ -199,7 +200,7 @@ def _distinct(values: Complex[Array, " p"], shapes: Complex[Array, "n p"]) -> Bo
 def _rescaled(
     reduced: Reduced, model: Matrices, X: Array, Lc: Array, W: Array
 ) -> tuple[Array, Array, Array, Bool[Array, ""]]:
-    """X, Λc and its eigenvectors W in the basis of the layout's S, and whether there is one."""
+    """Bring X, Λc and its eigenvectors W to the basis of the layout's S, if there is one."""
     layout, structure = reduced.layout, reduced.layout.structure
     S, inverse = layout.S.astype(X.dtype), linalg.inv(W)
     small = 1 / growth_limit(reduced.dtype)
@@ -236,7 +237,7 @@ def _guesses(problem: Problem, guess: Complex[Array, " m"]) -> Complex[Array, " 
 def _newton(
     model: Matrices, value: Complex[Array, ""], old: Complex[Array, " n"]
 ) -> tuple[Array, Array, Bool[Array, ""]]:
-    """The eigenpair near (value, old), scaled so that old* x = old* old, and if it was found."""
+    """Find the eigenpair near (value, old), with old* x = old* old, and say if it was found."""
     length = jnp.linalg.norm(old)
     unit, small = old / length, 1 / growth_limit(old.dtype)
 
@@ -258,14 +259,18 @@ def _newton(
     # From the solution, each Newton step doubles the order to which derivatives are exact.
     for _ in range(2):
         z, x, size = step(model, z, x)
+    # With that scaling, |x|² is the reciprocal of its MAC with the old shape.
     return z, x * length, (size <= 10 * small) & ((x * x.conj()).real.sum() <= 2)
 
 
 def _same_structure(layout: Layout, given: Matrices, model: Matrices) -> Bool[Array, ""]:
+    """Test that the matrices have the symmetry and the definiteness of the nominal ones."""
     given, model = jax.lax.stop_gradient((given, model))
     sizes = abs(model).max(axis=(1, 2))
     holds = (abs(given - model).max(axis=(1, 2)) <= ROUNDING * sizes).all()
-    for which in np.array([0, 2])[list(layout.definite)]:
+    for which, definite in zip((0, 2), layout.definite, strict=True):
+        if not definite:
+            continue
         slack = max(SLACK, 100 * float(np.finfo(given.dtype).eps)) * sizes[which]
         lifted = model[which] + slack * jnp.eye(model.shape[1], dtype=given.dtype)
         holds &= jnp.isfinite(linalg.cholesky(lifted)).all()
@@ -273,7 +278,10 @@ def _same_structure(layout: Layout, given: Matrices, model: Matrices) -> Bool[Ar
 
 
 def _smooth_qr(layout: Layout, *parts: Inexact[Array, "n _"]) -> tuple[Array, Array]:
-    """[B U V] = LR, differentiable at any rank. Rows of size √eps under it change norms by eps."""
+    """Factorise [B U V] = LR, with a derivative at any rank.
+
+    For that it gets further rows of size √eps, which change the squared norms by eps.
+    """
     sizes = jnp.concatenate([jnp.full(A.shape[1], abs(A).max(initial=0)) for A in parts])
     ridge = jnp.diag(jax.lax.stop_gradient(sizes)) / growth_limit(sizes.dtype)
     Q, R = linalg.qr(jnp.vstack([jnp.hstack(parts), ridge]))

@@ -40,7 +40,8 @@ def assessed(result: Embedding, moves: Moves, X: np.ndarray, vectors: np.ndarray
     original, updated = pencil_of(result.original), pencil_of(result.updated)
     structure, shapes = moves.structure, result.shapes
     old, new = (abs((shapes.conj() * each.times(0, shapes)).sum(0)) for each in (original, updated))
-    modal_mass = _ratio(new, old * (np.isfinite(result.margins[0]) or structure.general))
+    has_mass = np.isfinite(result.margins[0]) or structure.general
+    modal_mass = _ratio(new, old) if has_mass else np.full_like(new, np.nan)
     if structure.general:
         left = np.column_stack([pair.transposed().shape(at) for pair, at in by_entry(moves.moved)])
     elif structure.name == "symmetric":
