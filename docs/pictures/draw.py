@@ -23,6 +23,7 @@ from PIL import Image, ImageOps
 from scipy.stats import norm
 
 import seep_jax as sj
+from seep_jax._report.redesign_plots import frequencies
 from tests.manual import ROOT, blocks, shell
 
 FOLDER = Path(__file__).resolve().parent
@@ -171,13 +172,51 @@ def state_space(loaded, A, B, C, D):
     return figure
 
 
+def matched_shapes(model, result, test, sensors, nodes):
+    figure, along = Figure((8, 2.8)), np.linspace(0, 1, 31)
+    panels, old = figure.subplots(1, 3, sharey=True), model.modes(4).shapes.real
+    for mode, panel in enumerate(panels, start=1):
+        readings = test.shapes[:, mode].real / abs(test.shapes[:, mode]).max()
+        for shapes, style in ((old, BEFORE), (result.shapes.real, AFTER)):
+            seen = sensors @ shapes[:, mode]
+            deflections = np.append(0, shapes[::2, mode]) * (seen @ readings) / (seen @ seen)
+            panel.plot(along, deflections, **style)
+        panel.plot(along[nodes], readings, "o", color=INK, markersize=4, label="readings")
+        panel.set(title=f"mode {mode + 1}", xlabel="along the beam [m]", yticks=[0])
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+def redesign(design):
+    figure = Figure((8, 2.6))
+    panel = figure.subplots()
+    frequencies(design, panel)
+    for name, (low, high) in zip(("footfall", "pump", "fan"), design.avoid_hz, strict=True):
+        panel.text((low + high) / 2, -0.25, name, ha="center")
+    return figure
+
+
+def parametric(hertz, sizes):
+    figure = Figure((8, 3.4))
+    panel = figure.subplots()
+    dots = panel.scatter(hertz[:, 0], hertz[:, 1], 7, sizes, linewidths=0)
+    panel.plot(2.5, 7.5, "+", color=ORANGE, markersize=14, markeredgewidth=2.5, label="the aim")
+    figure.colorbar(dots, label="smallest update [N/m]")
+    panel.set(xlabel="mode 1 [Hz]", ylabel="mode 2 [Hz]")
+    panel.legend(loc="upper left")
+    return figure
+
+
 PICTURES = {
     "README.md": [response],
     "docs/guides/update.md": [update, report],
+    "docs/guides/shapes.md": [matched_shapes],
     "docs/guides/faulty-part.md": [faulty_part],
+    "docs/guides/redesign.md": [redesign],
     "docs/guides/downstream.md": [state_space],
     "docs/guides/rotor.md": [rotor],
     "docs/guides/jax.md": [sweep, uncertainty],
+    "docs/parametric.md": [parametric],
 }
 
 

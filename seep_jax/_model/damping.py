@@ -40,7 +40,9 @@ def fit_rayleigh(
         for which, A in enumerate(matrices)
     )
     gram = np.array([[(A * B).sum() for B in (M, K, D)] for A in (M, K)])
-    alpha, beta = la.lstsq(gram[:, :2], gram[:, 2])[0]
+    fitted = la.lstsq(gram[:, :2], gram[:, 2])[0]
+    # A term that is only the rounding of the other is none, and must not fill the zeros of D.
+    alpha, beta = np.where(abs(fitted) > SUMMED * abs(fitted).max(), fitted, 0)
     # Each of the three matrices can be off by its rounding, and the fit by as much again.
     rounding = 4 * max(SUMMED, *(each.largest for each in digits))
     if abs(D - alpha * M - beta * K).max() > rounding * abs(D).max():
