@@ -14,6 +14,7 @@ import seep_jax as sj
 from seep_jax._core import linalg
 from seep_jax._sweep import kernel
 from seep_jax._sweep.sweep import kernel_for
+from tests.real_cases import case
 from tests.sweep_cases import damped, general, random_params, structured
 
 PROBLEMS = {
@@ -21,6 +22,7 @@ PROBLEMS = {
     "p=16": lambda: damped(16)[1],
     "complex64": lambda: structured("hermitian", False, "full").astype("complex64"),
     "general": lambda: general()[1],
+    "real modes": lambda: case()[1],
 }
 
 
@@ -74,6 +76,8 @@ def executed(text, pattern):
         (sweep, "p=16", True, 2, 25),  # the loop over chunks, forwards and backwards
         (sweep, "complex64", True, 0, 0),
         (sweep, "general", True, 0, 30),
+        (sweep, "real modes", True, 0, 0),
+        (batched_minimize, "real modes", True, 3, 20),
         (residuals, "p=4", False, 0, 0),
         (minimize, "p=4", False, 2, 50),
         (batched_minimize, "p=4", True, 2, 130),

@@ -8,8 +8,8 @@ from .._modes.rigid import EXACTLY, proportional
 from .._modes.spectrum import Spectrum
 from .._spelling import option
 
-# An update of so many modes of a few thousand unknowns takes about a minute, and its time grows with
-# the cube of their number.
+# The most that has been measured. Such an update takes half a minute for a few thousand unknowns,
+# and checking it grows with the cube of the number of modes.
 MAX_REAL_MODES = 1000
 
 
@@ -30,7 +30,12 @@ def require_real_if_many(spectrum: Spectrum, change: np.ndarray, by_number: bool
     pencil, lowest = spectrum.pencil, change[[abs(change).argmin()]]
     if len(change) <= MAX_COUPLED["block"] or pencil.undamped or pencil.rayleigh:
         return
-    spaces = spectrum.numbered(lowest)[0][:1] if by_number else spectrum.around(lowest[0]).spaces
-    for space in spaces[:1]:
-        real = proportional(pencil, space.basis, abs(space.value) or pencil.floor, EXACTLY).all()
-        require_few(len(change), "block", real)
+    if by_number:
+        spaces = [space for space, _ in spectrum.numbered(lowest)]
+    else:
+        spaces = spectrum.around(lowest[0]).spaces[:1]
+    real = all(
+        proportional(pencil, space.basis, abs(space.value) or pencil.floor, EXACTLY).all()
+        for space in spaces
+    )
+    require_few(len(change), "block", real)

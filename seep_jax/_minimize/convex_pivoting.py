@@ -50,7 +50,8 @@ class Quadratic(NamedTuple):
 
     def gradient(self, x: Vector) -> Vector:
         """Half of the derivative. It is taken from the residual, to keep its digits near 0."""
-        return sum(self.slopes * ((x * self.slopes - self.targets) @ self.gram))
+        first, *others = self.slopes * ((x * self.slopes - self.targets) @ self.gram)
+        return sum(others, first)
 
 
 class Pivoting(NamedTuple):
@@ -75,7 +76,8 @@ def bounded_minimum(
     """Find the minimiser between the bounds, and say whether it meets the optimality conditions.
 
     Once the sides are known, the minimiser solves a linear system. So one more step does not move
-    it, but gives it exact derivatives of every order, also through the bounds that hold it.
+    it, but gives it exact derivatives of every order, also through the bounds that hold it. Where
+    the minimiser is NaN, the flag means nothing.
     """
     last = _pivot(*jax.lax.stop_gradient((quadratic, lower, upper)), max_steps)
     x = _step(quadratic, lower, upper, last.sides, last.x) if differentiable else last.x
@@ -97,12 +99,13 @@ def _pivot(quadratic: Quadratic, lower: Vector, upper: Vector, max_steps: int) -
         trials = jnp.where(count < state.fewest, TRIALS, state.trials - 1)
         last = order == jnp.where(misplaced, order, -1).max()
         sides = jnp.where((trials >= 0) | last, wanted, state.sides)
-        level = (state.sides != FREE) | (abs(slopes) <= 1)
-        fewest, optimal = jnp.minimum(count, state.fewest), (level & ~misplaced).all()
+        # A long step leaves its own rounding, which the next takes off. NaN ends the loop at once.
+        steep = (state.sides == FREE) & (abs(slopes) > 1)
+        fewest, optimal = jnp.minimum(count, state.fewest), ~(steep | misplaced).any()
         return Pivoting(sides, x, optimal, fewest, trials, state.steps + 1)
 
     def goes_on(state: Pivoting) -> Flag:
-        return (state.fewest > 0) & (state.steps < max_steps)
+        return ~state.optimal & (state.steps < max_steps)
 
     first = Pivoting(
         sides=jnp.full(len(order), FREE),

@@ -46,6 +46,7 @@ class ModalPairs(NamedTuple):
 
 @full_precision
 def modal_pairs(problem: Problem, model: object, kept: object) -> ModalPairs:
+    """The terms of both residuals, from one pass over the n-sized data."""
     xp, moved, terms, _, basis = products_with(problem, model, kept)
     R = xp.asarray(problem._reduced.R)
     U, shapes = xp.asarray(problem.L) @ R, xp.asarray(problem.X)[:, ::2]
@@ -91,7 +92,7 @@ class ModalKernel:
         reduced = self.reduced
         old, floors = reduced.old[:, None], reduced.floors(self.constraint)[:, None]
         rounding = ROUNDINGS * np.finfo(reduced.dtype).eps * reduced.reference[:, None]
-        steps = {
+        steps: dict[str, Callable] = {
             "params": partial(self._stretches, cpu),
             "aim": jax.vmap(self._aimed, 0, (1, 0, 0)),
         }
@@ -112,10 +113,8 @@ class ModalKernel:
             found = _squares(self.overlaps, stage(cpu, marked_changes, stretches, aimed, old))
             ok = jnp.isfinite(found[0]) & valid & (reduced.status == Status.OK)
             new, residuals = stretches * aimed, []
-            if self.constraint == "psd":
-                met = new >= floors - rounding
-            else:  # The floors are 0, and a stretch changes no sign.
-                met = aimed > floors
+            # Other floors than those of "psd" are 0, and a stretch changes no sign.
+            met = new >= floors - rounding if self.constraint == "psd" else aimed > floors
             if self.pairs:
                 residuals = _residual_squares(self.pairs, stretches, La, new - old)
             return swept(ok, met.all(axis=(0, 2)), found, *residuals)

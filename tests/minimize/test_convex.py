@@ -68,13 +68,15 @@ def test_derivatives_hold_where_a_bound_is_active():
     assert jax.jit(optimum)(x)[1].min() == pytest.approx(0.9)
 
 
-def test_a_norm_that_falls_until_a_mass_vanishes_is_not_proved():
-    """A mode with almost no stiffness to give, sent far up, would best lose all of its mass."""
-    M, K = np.eye(2), np.diag([1.0, 1e10])
-    problem = sj.prepare(M, None, K, [1j], [1e3j])
-    best = sj.minimize(problem, [0, 0, 1], constraint=None, aim=problem.aim[None])
-    assert best.ok.all()
-    assert not best.proved.any()
+def test_a_minimum_is_proved_until_a_mass_nearly_vanishes():
+    """If only stiffness costs, a mode that rises f-fold keeps 1/f² of its mass."""
+    problem = case("undamped")[1]
+    near, far = (
+        sj.minimize(problem, [0, 0, 1], constraint=None, aim=factor * problem.change[None])
+        for factor in (80, 1e3)
+    )
+    assert (near.proved.all(), far.proved.any(), far.ok.all()) == (True, False, True)
+    np.testing.assert_allclose(near.update.margins, [[80**-2, 1]], rtol=1e-9)
 
 
 def test_aims_that_rule_out_the_constraint_are_infeasible():

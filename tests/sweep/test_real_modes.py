@@ -63,6 +63,14 @@ def test_derivatives_of_the_second_order_and_in_the_problem_agree_with_update():
     np.testing.assert_allclose(ours, theirs, rtol=1e-10)
 
 
+def test_single_precision_stays_single():
+    problem = case()[1]
+    params = random_params(problem, 4)
+    swept = sj.sweep(problem.astype("float32"), params)
+    assert swept.norms.dtype == np.float32
+    np.testing.assert_allclose(swept.norms[-1], sj.update(problem, params[-1]).norms, rtol=1e-4)
+
+
 def test_an_exported_sweep_takes_any_number_of_rows():
     problem = case("damped", keep_mass=True)[1]
     rows = jax.ShapeDtypeStruct(jax.export.symbolic_shape("b, 3"), complex)
