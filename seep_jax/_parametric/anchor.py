@@ -49,10 +49,9 @@ class Anchor:
         sizes = abs(self.modes.eigenvalues)
         self.lowest = lowest or min(sizes[sizes > 0], default=self.pencil.typical_frequency)
         if (self.modes.eigenvalues**2).real.max() > RIGID_NOISE * self.lowest**2:
-            where = ", ".join(f"{n!r} = {v:.4g}" for n, v in zip(full.names, values, strict=True))
             raise SeepError(
-                f"With {where}, the stiffness or the mass of some motion is negative. Check the "
-                "signs of the matrices, and narrow the bounds."
+                f"With {full.described(values)}, the stiffness or the mass of some motion is "
+                "negative. Check the signs of the matrices, and narrow the bounds."
             )
         # The eigensolver's factorisation. The model outlives the anchor, and must not keep it.
         self._solve = self.pencil.solver(spectrum_of(model).listing(1).shift_for(0))

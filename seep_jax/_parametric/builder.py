@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import ConvergenceError
 from .._modes.modal import Modes
 from .._modes.model import Model
 from .anchor import MAX_SNAPSHOTS, Anchor
@@ -30,10 +31,10 @@ TRIALS = 128
 # To leave room for what the wide model lacks, the small one may stray from it by this share of the
 # tolerance.
 SHARE = 0.5
-# The small model grows by this many vectors at a time, only to find its size sooner.
+# The small model grows by this many vectors at a time, only so that its size is found sooner.
 STEP = 4
 # Modes may come down from above the wanted ones. At most this many times as many are watched, which
-# in a solid reaches 1.6 times the frequency, and in a beam 16 times. The rest is left to the checks.
+# in a solid reaches 1.6 times the frequency, and in a beam 16 times. The checks look for the rest.
 WATCHED = 4
 
 
@@ -152,7 +153,7 @@ class Builder:
 
     def _ordered_directions(self) -> np.ndarray:
         """The wide model's directions, by how much of its modes they hold throughout the box."""
-        modes = [self.wide.lowest(point, self.count)[1] for point in self._trial_points()]
+        modes = [self._lowest(self.wide, point)[1] for point in self._trial_points()]
         snapshots = np.hstack(modes)
         return np.linalg.svd(snapshots, full_matrices=snapshots.shape[1] < self.wide.size)[0]
 
@@ -181,7 +182,17 @@ class Builder:
         return error
 
     def _hertz(self, model: Projected, values: np.ndarray) -> np.ndarray:
-        return model.hertz(model.lowest(values, self.count)[0])
+        return model.hertz(self._lowest(model, values)[0])
+
+    def _lowest(self, model: Projected, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        try:
+            return model.lowest(values, self.count)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError(
+                f"With {self.full.described(values)}, the projected stiffness is not positive. "
+                "Narrow the bounds: they allow a negative stiffness, or span so many powers of ten "
+                "that the rounding of the stiff end swamps the soft one."
+            ) from None
 
     def _error(self, hertz: np.ndarray, expected: np.ndarray) -> float:
         """The largest relative error of a frequency. It is taken from ω², which is smooth at 0."""

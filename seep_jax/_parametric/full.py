@@ -14,7 +14,6 @@ from .._model.damping import Rayleigh
 from .._model.digits import ASSEMBLED, Digits, with_digits
 from .._model.factorization import count_negative, scale_both_sides
 from .._model.symmetry import Symmetry
-from .._model.tolerances import SUMMED
 from .._modes.model import Coefficient, Model, model_of, pencil_of, spectrum_of, whole_model
 from .._types import Matrix, MatrixLike
 from .checks import checked_part, is_mount, require_real_symmetric, unique_names
@@ -71,6 +70,11 @@ class FullModel:
         bounds = np.array([self.lower, self.upper])
         self.reach = np.where(self.mounts, bounds, bounds - SHORT * (bounds - self.nominal))
 
+    def described(self, values: np.ndarray) -> str:
+        """θ by the parameters' names, for a message."""
+        pairs = zip(self.names, values, strict=True)
+        return ", ".join(f"{name!r} = {value:.4g}" for name, value in pairs)
+
     def combined(self, factors: np.ndarray) -> list[sp.csr_array]:
         """The sum of the parts of the mass times their factors, and that of the stiffness."""
         of_mass, zero = self.powers.of_mass, sp.csr_array(self.parts[0].shape)
@@ -86,12 +90,7 @@ class FullModel:
     @property
     def rayleigh(self) -> Rayleigh | None:
         """α and β if D = αM + βK, which then follows the parameters. Any other D stays as it is."""
-        pencil = pencil_of(self.given)
-        if pencil.rayleigh is None:
-            return None
-        # A term that is only the rounding of the other must not fill the zeros of D.
-        sizes = np.abs(pencil.rayleigh) * [1, pencil.typical_frequency**2]
-        return Rayleigh(*np.where(sizes > SUMMED * sizes.max(), pencil.rayleigh, 0).tolist())
+        return pencil_of(self.given).rayleigh
 
     @property
     def symmetric_damping(self) -> bool:

@@ -1,6 +1,7 @@
 """The small model against SciPy on the full one."""
 
 import re
+import warnings
 
 import jax
 import numpy as np
@@ -173,6 +174,15 @@ def test_a_tolerance_below_the_rounding_is_missed_aloud():
         small = sj.parametric(M, None, K, stiffnesses(zones), COUNT, tolerance=1e-18)
     assert 1e-18 < small.error < 1e-10
     assert f"{small.error:.1e}" in small.warnings[0]
+
+
+def test_a_range_beyond_double_precision_does_not_pass():
+    M, K, zones = building(free=True)
+    ground = sj.Parameter("ground", K=spring(0) + spring(5), bounds=(0, 1e18))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        with pytest.raises((sj.SeepError, RuntimeWarning), match="bounds"):
+            sj.parametric(M, None, K, [ground, *stiffnesses(zones[1:])], COUNT)
 
 
 def test_a_model_gives_a_model_and_its_building_shows_progress(capsys):
