@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from .._core.structure import ROUNDING
 from .digits import Digits
 from .factorization import scale_both_sides
 from .inputs import Matrices
@@ -44,7 +45,8 @@ def fit_rayleigh(
     # A term that is only the rounding of the other is none, and must not fill the zeros of D.
     alpha, beta = np.where(abs(fitted) > SUMMED * abs(fitted).max(), fitted, 0)
     # Each of the three matrices can be off by its rounding, and the fit by as much again.
-    rounding = 4 * max(SUMMED, *(each.largest for each in digits))
+    # With fewer than six digits, a real dashpot could hide in that.
+    rounding = 4 * np.clip(max(each.largest for each in digits), SUMMED, ROUNDING)
     if abs(D - alpha * M - beta * K).max() > rounding * abs(D).max():
         return None
     return Rayleigh(float(alpha * frequency), float(beta / frequency))

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from .._types import Matrix
 from .factorization import row_maxima
-from .tolerances import EPS
+from .tolerances import EPS, SUMMED
 
 # The digits are judged from this many distinct values, out of at most so many entries. Both limit
 # only the time, to some milliseconds.
@@ -22,6 +22,8 @@ SAMPLE, ENTRIES_SEARCHED = 2000, 100_000
 # People state a property with up to three digits, and a count with up to 16 bits. A number that
 # short is no sign of rounding.
 TYPED_DIGITS, TYPED_BITS = 3, 16
+# Programs commonly print at least six digits, and people type a model of up to ten unknowns.
+PRINTED_DIGITS, TYPED_UNKNOWNS = 6, 10
 # Nine rounded numbers in ten use all their digits, and nearly all use all but two. If fewer than
 # this share do, the entries are round numbers that somebody chose.
 ROUNDED_SHARE = 0.8
@@ -62,6 +64,8 @@ class Digits:
             return cls(float(SINGLE.eps))
         long = (lengths >= most - 2) & (lengths > TYPED_DIGITS)
         if most > DOUBLE.precision or long.mean() <= ROUNDED_SHARE:
+            return cls()
+        if most < PRINTED_DIGITS and _may_be_typed(matrix):
             return cls()
         positive, negative = (
             max(int(lengths[side].max(initial=0)), most - 1) for side in (values > 0, values < 0)
@@ -149,6 +153,10 @@ class _WithDigits(np.ndarray):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array.view(np.ndarray)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        plain = self.view(np.ndarray)
+        return (with_digits, (plain, self._digits)) if self._digits else (np.asarray, (plain,))
+
     def __repr__(self) -> str:
         return repr(self.view(np.ndarray))
 
@@ -172,6 +180,13 @@ def digits_of(matrix: Matrix) -> Digits:
     return marked_digits(matrix) or Digits.of(
         sp.csr_array(matrix) if sp.issparse(matrix) else np.asarray(matrix)
     )
+
+
+def _may_be_typed(matrix: Matrix) -> bool:
+    """Whether a matrix is small, or is a network of springs whose rows cancel exactly."""
+    ones = np.ones(matrix.shape[0])
+    cancelled = abs(matrix @ ones) <= SUMMED * (abs(matrix) @ ones)
+    return len(ones) <= TYPED_UNKNOWNS or bool(cancelled.mean() > ROUNDED_SHARE)
 
 
 def _fits_bits(values: np.ndarray, bits: int) -> bool:

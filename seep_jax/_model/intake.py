@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import scipy.sparse as sp
-
-from .._types import Matrix
-from .digits import Digits, digits_of
+from .digits import Digits
 from .factorization import scale_both_sides
+from .operand import Parts, low_rank_of
 from .pencil import Pencil
 from .supports import require_connected, take_out_supports
 from .symmetry import classified
@@ -42,23 +40,22 @@ def with_yielding_springs(pencil: Pencil) -> Pencil:
     return examined(given, pencil.digits, hold_springs=False)
 
 
-def with_added(pencil: Pencil, additions: Sequence[Matrix | None]) -> Pencil:
+def with_added(pencil: Pencil, additions: Sequence[Parts | None]) -> Pencil:
     """Return the pencil with these matrices added to M, D and K. None adds nothing."""
-    given = _as_given(pencil)
-    base, digits = list(given.base), list(pencil.digits)
+    sums = [Parts.of_pencil(pencil.unaveraged or pencil, which) for which in range(3)]
     for which, added in enumerate(additions):
         if added is None:
             continue
-        own, added_digits = base[which], digits_of(added)
-        if (
-            pencil.supports
-        ):  # A row that says u = 0 is no balance of forces, and must stay as it is.
-            added = scale_both_sides(added, 1.0 - pencil.supports.replaced)
-        added = sp.csr_array(added)
-        base[which] = own + added if sp.issparse(own) else own + added.toarray()
-        terms = [(own, digits[which]), (added, added_digits)]
-        digits[which] = Digits.of_sum(terms, base[which])
-    return examined(replace(given, base=(base[0], base[1], base[2])), digits)
+        if pencil.supports and added.base.shape == sums[which].base.shape:
+            # A row that only says u = 0 is no balance of forces, and must stay as it is.
+            added = added._replace(
+                base=scale_both_sides(added.base, 1.0 - pencil.supports.replaced)
+            )
+        sums[which] = sums[which].plus(added)
+    M, D, K = (each.base for each in sums)
+    low_rank = low_rank_of([each.terms for each in sums])
+    given = replace(_as_given(pencil), base=(M, D, K), low_rank=low_rank)
+    return examined(given, [each.digits for each in sums])
 
 
 def _as_given(pencil: Pencil) -> Pencil:

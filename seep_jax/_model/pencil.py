@@ -81,6 +81,9 @@ class Pencil:
     flipped: bool = False
     _scales: dict[float, np.ndarray] = field(default_factory=dict, init=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"factors": {}}  # A solver's factors cannot be pickled or copied.
+
     @property
     def size(self) -> int:
         return self.base[0].shape[0]

@@ -17,10 +17,12 @@ import scipy.sparse as sp
 
 from .._errors import SeepError
 from .._spelling import option
+from .._types import Matrix
+from .digits import TYPED_UNKNOWNS
 from .factorization import row_maxima, scale_both_sides
 from .inputs import Matrices
 from .labels import row_name
-from .penalties import penalised_twice, stiff_springs
+from .penalties import BODY, penalised_twice, stiff_springs
 from .rows import Rows, counts, off_diagonal
 
 # A lone stiffness is out of place where the largest of the mesh is this many times more or less.
@@ -29,9 +31,6 @@ OUT_OF_PLACE = 1e3
 # Some programs write the number of cells at a support's node on its diagonal. That is 8 in a mesh
 # of bricks and about 24 in one of tetrahedra, and a poor mesh has up to four times as many.
 MOST_CELLS = 100
-# In a mesh of more unknowns than one types by hand, a lone row with the same number in M and K was
-# written by a program.
-TYPED_UNKNOWNS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Supports:
     Attributes:
         free: the mask of the unknowns that are not supports.
         entries: the entries of M, D and K that were taken out.
-        replaced: the mask of the supports whose rows say u = 0 in place of a balance of forces.
+        replaced: the mask of the supports whose rows only say u = 0, and balance no forces.
         springs: the mask of the supports that rest on a spring which may yield noticeably.
         reach: the |λ| up to which the springs' and penalties' own roots lie far above.
         twice: the mask of the unknowns, held or not, that have the same penalty in M and in K.
@@ -69,7 +68,7 @@ def take_out_supports(
     matrices, copied = _without_copied_multipliers(given)
     rows = Rows.of(matrices)
     twice = penalised_twice(matrices, rows)
-    replaced, unit, lone = _lone_rows(rows)
+    replaced, unit, lone = _lone_rows(matrices, rows)
     stiff, unyielding, reaches = stiff_springs(matrices, rows, twice)
     springs = (stiff if hold_springs else unyielding) & ~replaced
     free, new = np.ones_like(lone), replaced | springs
@@ -89,6 +88,8 @@ def take_out_supports(
         if not new.any():
             break
     keep = option("supports", False)
+    if not free.any() and (springs & ~unyielding).any():  # Springs alone are no supports.
+        return take_out_supports(given, labels, hold_springs=False)
     if not free.any():
         raise SeepError(f"Every unknown is a support. If they are not, pass {keep}.")
 
@@ -144,7 +145,14 @@ def take_out_supports(
     entries = tuple(sp.csr_array(A - B) for A, B in zip(given, matrices, strict=True))
     reach = float(reaches[springs].min(initial=np.inf))
     return matrices, Supports(
-        free, entries, replaced, springs & ~unyielding, reach, twice, notes, warnings
+        free,
+        entries,
+        replaced | (springs & twice),
+        springs & ~unyielding,
+        reach,
+        twice,
+        notes,
+        warnings,
     )
 
 
@@ -174,7 +182,7 @@ def _without_copied_multipliers(matrices: Matrices) -> tuple[Matrices, np.ndarra
     return (M, D, K), copied
 
 
-def _lone_rows(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _lone_rows(matrices: Matrices, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Sort the rows of K that have nothing beside the diagonal, whatever their columns hold.
 
     Returns:
@@ -187,16 +195,26 @@ def _lone_rows(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     written = alone & ((m == k) | (unit & (m == 0)))
     stiffest = k[meshed if meshed.any() else k > 0].max(initial=0)
     foreign = not 1 / OUT_OF_PLACE <= stiffest <= OUT_OF_PLACE
-    # A node has more than one cell only in a mesh of surfaces or solids, which has many supports.
-    counted = ~meshed & np.isin(k, np.arange(1, MOST_CELLS + 1)) & (foreign | (rows.ties[0] > 0))
-    if counted.sum() > 1 and meshed.any():
-        unit |= counted
+    if meshed.sum() > TYPED_UNKNOWNS:
+        unit |= _counts_of_cells(
+            matrices[0], ~meshed & np.isin(k, range(1, MOST_CELLS + 1)), foreign
+        )
     if meshed.sum() <= (~meshed & (k > 0) & (m > 0) & ~(unit | written)).sum():
         # This is no mesh, and in modal coordinates it is no wonder that a row stands alone.
         return inert, unit & written & foreign & ~inert & (m != 1).any(), np.zeros_like(unit)
     certain = inert | (written & (foreign or meshed.sum() > TYPED_UNKNOWNS))
     unit &= ~certain & (m > 0)
     return certain | (unit & foreign), unit, alone
+
+
+def _counts_of_cells(M: Matrix, whole: np.ndarray, foreign: bool) -> np.ndarray:
+    """Tell whether these rows of K with a lone whole number are the supports of a mesh.
+
+    A supported edge or face has many unknowns, which a consistent mass ties to each other. A few
+    absorbers whose stiffness happens to be whole have neither sign.
+    """
+    tied = off_diagonal(M, np.flatnonzero(whole)) @ whole > 0
+    return whole & (tied.any() or (foreign and whole.sum() >= BODY))
 
 
 def _multipliers(matrices: Matrices, rows: Rows) -> tuple[np.ndarray, np.ndarray]:

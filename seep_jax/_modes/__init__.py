@@ -9,6 +9,6 @@ about σ within which none is missing. There are two kinds of question:
   motions, `listing` numbers the *modes*, and a *Sturm count* proves that none is missing.
   `classical` derives a Rayleigh-damped list from the undamped one.
 
-`spectrum` remembers the answers for one pencil. `springs` decides whether a question needs the whole
-model, and `model` is the public face.
+`spectrum` remembers the answers for one pencil. `springs` decides whether a question needs the
+whole model, and `model` is the public face.
 """

@@ -1,7 +1,6 @@
 """A validated model, original or updated. It never changes, and never turns sparse into dense."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from .._core.structure import Structure
 from .._errors import SeepError
-from .._model.digits import Digits, marked_digits, with_digits
+from .._model.digits import Digits, marked_digits
 from .._model.factorization import Factorize, lu
-from .._model.inputs import NAMES, as_matrices, as_matrix, as_numbers
+from .._model.inputs import NAMES, as_matrices, as_numbers
 from .._model.intake import examined, with_added
-from .._model.pencil import LowRank, Pencil
+from .._model.operand import Operand, Parts, Term, low_rank_of
+from .._model.pencil import Pencil
 from .._model.response import as_indices, frequency_response, solve
 from .._model.tolerances import ACCURACY
 from .._spelling import option
-from .._types import Matrix, MatrixLike
+from .._types import MatrixLike
 from .lowest import lowest_modes, modes_up_to
 from .modal import Modes
 from .spectrum import Spectrum
@@ -29,7 +29,7 @@ from .state_space import state_space
 USUAL_COUNT = 10
 
 
-class Coefficient(sla.LinearOperator):
+class Coefficient(Operand):
     """M, D or K of a `Model`. It remembers its model, so passing it back loses no work."""
 
     def __init__(self, model: "Model", which: int):
@@ -42,12 +42,8 @@ class Coefficient(sla.LinearOperator):
     def _rmatmat(self, X: np.ndarray) -> np.ndarray:
         return pencil_of(self.model).transposed().times_as_given(self.which, X.conj()).conj()
 
-    def __add__(self, other: Any) -> sla.LinearOperator:
-        if isinstance(other, sla.LinearOperator):
-            return super().__add__(other)
-        return Coefficient(self.model.plus(**{NAMES[self.which]: other}), self.which)
-
-    __radd__ = __add__
+    def parts(self) -> Parts:
+        return Parts.of_pencil(pencil_of(self.model), self.which)
 
 
 class Model:
@@ -85,13 +81,12 @@ class Model:
         rigid: int | None = None,
         supports: bool = True,
     ):
-        digits = list(map(_known_digits, (M, D, K)))
-        (M, D, K), low_rank = _split_operators(M, D, K)
+        (M, D, K), digits, terms = zip(*map(_taken_apart, (M, D, K)), strict=True)
         matrices = as_matrices(M, D, K, by_content=factorize is None)
         names = None if labels is None else np.array(labels)
         if names is not None and names.shape != (matrices[0].shape[0], 2):
             raise SeepError(f"labels has shape {names.shape}. Give (node, DOF) for each row.")
-        given = Pencil(matrices, low_rank, factorize or lu, progress, names, not supports)
+        given = Pencil(matrices, low_rank_of(terms), factorize or lu, progress, names, not supports)
         self._spectrum = Spectrum(examined(given, digits), _as_rigid(rigid))
 
     @property
@@ -124,6 +119,7 @@ class Model:
 
         Args:
             M, D, K: what to add to each matrix, on the model's own unknowns. None adds nothing.
+                Multiples of a model's own operators do too, as in `plus(D=1e-4 * model.K)`.
 
         Returns:
             Another model, with the same options and any update. A sparse one stays sparse.
@@ -133,11 +129,12 @@ class Model:
             >>> model.plus(M=[[3.0]]).modes().eigenvalues
             array([0.+3.j])
         """
-        pencil = pencil_of(self)
         additions = [
-            _as_addition(*each, pencil.size) for each in zip(NAMES, (M, D, K), strict=True)
+            None if value is None else Parts.of(f"The added {name}", value)
+            for name, value in zip(NAMES, (M, D, K), strict=True)
         ]
-        return model_of(self._spectrum.updated(with_added(pencil, additions)))
+        pencil = with_added(pencil_of(self), additions)
+        return model_of(self._spectrum.with_added(pencil, additions[2]))
 
     def modes(
         self, count: int = USUAL_COUNT, rigid: int | None = None, *, up_to_hz: float | None = None
@@ -287,23 +284,9 @@ def _as_frequency(up_to_hz: float) -> float:
     return float(hertz)
 
 
-def _as_addition(name: str, value: MatrixLike | None, size: int) -> Matrix | None:
-    if value is None:
-        return None
-    matrix = as_matrix(f"The added {name}", value)
-    if matrix.shape[0] != size:
-        raise SeepError(
-            f"The added {name} has {matrix.shape[0]:,} rows, but the model has {size:,}. Assemble "
-            "it on the model's unknowns, with zeros where nothing is added."
-        )
-    digits = marked_digits(value)
-    return matrix if digits is None else with_digits(matrix, digits)
-
-
-def _known_digits(value: MatrixLike | None) -> Digits | None:
-    if isinstance(value, Coefficient):
-        return pencil_of(value.model).digits[value.which]
-    return marked_digits(value)
+def _taken_apart(value: MatrixLike | None) -> tuple[Any, Digits | None, tuple[Term, ...]]:
+    """Return a matrix's base, its digits if they are known, and its terms of low rank."""
+    return value.parts() if isinstance(value, Operand) else (value, marked_digits(value), ())
 
 
 def as_model(M: MatrixLike, D: MatrixLike | None, K: MatrixLike) -> Model:
@@ -353,24 +336,3 @@ def updated_model(model: Model, structure: Structure, L: np.ndarray, C: np.ndarr
     if L[pencil_of(model).springs].any():
         model = whole_model(model)
     return model_of(model._spectrum.updated(pencil_of(model).plus(structure, L, C)))
-
-
-def _split_operators(*given: MatrixLike | None) -> tuple[list[Any], LowRank | None]:
-    """The base matrices, and the low-rank terms of those that came from other models."""
-    bases: list[Any] = []
-    total = None
-    for which, value in enumerate(given):
-        if not isinstance(value, Coefficient):
-            bases.append(value)
-            continue
-        bases.append(pencil_of(value.model).as_given(value.which))
-        if term := pencil_of(value.model).low_rank:
-            cores = np.zeros_like(term.cores)
-            cores[which] = term.cores[value.which]
-            term = replace(term, cores=cores)
-            if total and total.left is term.left:
-                term = replace(term, cores=total.cores + cores)
-            elif total:
-                term = total + term
-            total = term
-    return bases, total

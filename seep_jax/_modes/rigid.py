@@ -15,8 +15,9 @@ from .._errors import SeepError
 from .._model.digits import ASSEMBLED
 from .._model.penalties import BODY
 from .._model.pencil import Pencil
-from .._model.tolerances import ACCURACY, EPS, HARMLESS, NOISE
+from .._model.tolerances import ACCURACY, EPS, HARMLESS, NOISE, SUMMED
 from .._spelling import option
+from .._types import Matrix
 
 # The ratio of frequencies that makes a gap. That of a cantilever's first two modes is 6.3. Six
 # motions together are evidence enough for a narrower one.
@@ -156,6 +157,17 @@ def strainless(pencil: Pencil, values: np.ndarray, X: np.ndarray) -> np.ndarray:
     if not slow.any():
         return slow
     return slow & (abs(pencil.energies(2, X)) <= 2 * ASSEMBLED * pencil.cancellation(X))
+
+
+def count_unstrained(pencil: Pencil, basis: np.ndarray, added: Matrix) -> int:
+    """Count the rigid motions in `basis` that an added stiffness strains no more than K does.
+
+    Each energy is taken beside the sizes of its own terms. A spring to the ground cancels nothing.
+    """
+    X = basis / pencil.lengths(basis)
+    own = abs(pencil.energies(2, X)).max() / (pencil.cancellation(X).max() or 1)
+    gross = (abs(X) * (abs(added) @ abs(X))).sum(axis=0).max()
+    return int((la.svdvals(X.conj().T @ (added @ X)) <= max(GAP * own, SUMMED) * gross).sum())
 
 
 def are_rigid(pencil: Pencil, basis: np.ndarray, X: np.ndarray) -> np.ndarray:

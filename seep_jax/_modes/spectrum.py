@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import SeepError
 from .._model.intake import with_yielding_springs
+from .._model.operand import Parts
 from .._model.pencil import LARGE, Pencil
 from . import remarks
 from .classical import with_damping
@@ -24,6 +25,7 @@ from .nearby import (
     search_from_below,
     shift_near,
 )
+from .rigid import count_unstrained
 from .slicing import Slices
 
 # Q(σ)⁻¹ magnifies rounding along the mode nearest σ, without damping by the square of the ratio of
@@ -50,10 +52,19 @@ class Spectrum:
         return Spectrum(pencil, self._setting)
 
     def updated(self, pencil: Pencil) -> "Spectrum":
-        """Return the spectrum after a change, which may have grounded some rigid motions."""
+        """Return the spectrum after an update, which may have moved some of the rigid motions."""
         if self._setting is None:
             return Spectrum(pencil)
         return Spectrum(pencil, self._rigid_below)
+
+    def with_added(self, pencil: Pencil, stiffness: Parts | None) -> "Spectrum":
+        """Return the spectrum after an addition, whose stiffness may ground some rigid motions."""
+        if self._setting is None or (stiffness is None and isinstance(self._setting, int)):
+            return self.of(pencil)
+        space = self.rigid.space
+        if space is None or stiffness is None:
+            return Spectrum(pencil, self.rigid.verdict.rigid)
+        return Spectrum(pencil, count_unstrained(self.pencil, space.basis, stiffness.base))
 
     def _rigid_below(self) -> float:
         return (1 + REACH) * self.rigid.noise

@@ -28,8 +28,8 @@ def digits_warning(pencil: Pencil, spaces: list[Eigenspace]) -> str:
     for which, digits in enumerate(pencil.digits):
         totals += powers[which] * abs((X.conj() * pencil.times(which, X)).sum(axis=0))
         worst += powers[which] * digits.largest * pencil.cancellation(X, which)
-    # Nobody expects more digits of a frequency than the entries have, so it must have lost one.
-    limits = totals * max(UNCERTAIN, 10 * max(each.largest for each in pencil.digits))
+    # Nobody expects more digits of a frequency than K has, so it must have lost one.
+    limits = totals * max(UNCERTAIN, 10 * pencil.digits[2].largest)
     for mode in np.flatnonzero(worst > limits):  # The closer look takes a sort.
         errors = powers[:, mode] * [
             digits.energy_errors(matrix, X[:, [mode]], DEVIATIONS)[0]

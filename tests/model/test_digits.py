@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -5,6 +7,7 @@ import scipy.sparse as sp
 import seep_jax as sj
 from seep_jax._model.digits import Digits, digits_of, with_digits
 from tests.habits import frequencies, rounded, truss, uneven_beam
+from tests.networks import springs
 
 M, K = truss(3)
 
@@ -75,3 +78,17 @@ def test_a_plain_matrix_carries_its_digits_into_a_model_and_its_sums(form):
         found = each.modes(7)
         assert (found.eigenvalues == 0).sum() == 6
         assert found.warnings == ()
+
+
+@pytest.mark.parametrize("masses", [3, 30])
+def test_soft_mounts_under_typed_springs_are_neither_rigid_nor_uncertain(masses):
+    links = [(i, i + 1, 1234e3 + 111e3 * i) for i in range(masses - 1)]
+    K = springs(masses, (0, None, 2e3), (masses - 1, None, 1e3), *links)
+    found = sj.modes(np.eye(masses), None, K, 1)
+    np.testing.assert_allclose(abs(found.eigenvalues), frequencies(np.eye(masses), K)[0])
+    assert found.notes == ()
+
+
+def test_a_dense_matrix_keeps_its_digits_through_a_pickle():
+    marked = with_digits(rounded(K, 9) / 3, Digits(5e-9))
+    assert digits_of(pickle.loads(pickle.dumps(marked))) == Digits(5e-9)

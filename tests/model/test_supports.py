@@ -45,12 +45,18 @@ def test_counts_of_cells_on_the_diagonal_are_supports(lumped, in_mass_too):
     assert bool(found.warnings) != in_mass_too
 
 
-def test_one_absorber_with_a_whole_stiffness_is_no_count_of_cells():
-    mass, stiffness = la.block_diag(M[2:, 2:], 0.01), la.block_diag(K[2:, 2:], 50.0)
-    mass[14, 16] = mass[16, 14] = 0.01
+def test_absorbers_with_whole_stiffnesses_are_no_counts_of_cells():
+    mass = la.block_diag(M[2:, 2:], 0.01, 0.02)
+    stiffness = la.block_diag(K[2:, 2:], 50.0, 6.0)
+    mass[14, 16:] = mass[16:, 14] = 0.01, 0.02
     found = sj.modes(mass, None, stiffness, 3)
     np.testing.assert_allclose(abs(found.eigenvalues), frequencies(mass, stiffness)[:3])
     assert found.warnings == ()
+
+
+def test_a_model_of_the_first_order_is_not_all_supports():
+    found = sj.modes(np.zeros((2, 2)), np.eye(2), np.diag([4.0, 9]))
+    np.testing.assert_allclose(found.eigenvalues, [-4, -9])
 
 
 def test_supports_can_be_kept():

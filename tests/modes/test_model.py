@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.linalg as la
@@ -6,7 +8,7 @@ import scipy.sparse.linalg as sla
 
 import seep_jax as sj
 from seep_jax._modes.model import pencil_of
-from tests.habits import SUPPORTS, frequencies, uneven_beam
+from tests.habits import SUPPORTS, frequencies, rounded, uneven_beam
 from tests.models import chain, dense, eigenvalues, membrane, random_model, random_moves, upper
 from tests.networks import springs
 
@@ -131,3 +133,30 @@ def test_a_sum_keeps_the_options_and_may_ground_a_rigid_motion():
 def test_an_addition_of_another_size_is_refused(result):
     with pytest.raises(sj.SeepError, match="rows"):
         result.updated.plus(M=np.eye(3))
+
+
+def test_an_updated_model_takes_rayleigh_damping_of_its_own_operators(result):
+    M, D, K = summed(BASE, result)
+    own = result.updated
+    damping = 0.3 * own.M + own.K / 1e4 - own.D
+    np.testing.assert_allclose(damping @ np.eye(99), 0.3 * M + K / 1e4 - D, atol=1e-12)
+    np.testing.assert_allclose(damping.T @ np.eye(99), 0.3 * M + K / 1e4 - D, atol=1e-12)
+    model = own.plus(D=damping)
+    expected = upper(eigenvalues(M, 0.3 * M + K / 1e4, K))[:3]
+    np.testing.assert_allclose(model.modes(3).eigenvalues, expected, rtol=1e-10)
+    assert repr(model) == repr(own)
+
+
+@pytest.mark.parametrize("added", [{"M": -0.9}, {"K": 5}])
+def test_the_rigid_motions_that_were_stated_outlast_a_sum_that_grounds_none(added):
+    M, K = uneven_beam(8)
+    matrices = {"M": M, "K": rounded(K, 7) / 3}
+    model = sj.Model(M, None, matrices["K"], rigid=2)
+    found = model.plus(**{name: factor * matrices[name] for name, factor in added.items()}).modes(3)
+    assert list(found.eigenvalues == 0) == [True, True, False]
+
+
+def test_a_model_that_has_been_used_can_be_pickled():
+    model = sj.Model(*BASE)
+    found = model.modes(3).eigenvalues
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(model)).modes(20).eigenvalues[:3], found)
