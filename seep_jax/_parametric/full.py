@@ -13,8 +13,9 @@ from .._errors import SeepError
 from .._model.damping import Rayleigh
 from .._model.digits import ASSEMBLED, Digits, with_digits
 from .._model.factorization import count_negative, scale_both_sides
+from .._model.operand import Operand
 from .._model.symmetry import Symmetry
-from .._modes.model import Coefficient, Model, model_of, pencil_of, spectrum_of, whole_model
+from .._modes.model import Model, model_of, pencil_of, spectrum_of, whole_model
 from .._types import Matrix, MatrixLike
 from .checks import checked_part, is_mount, require_real_symmetric, unique_names
 from .parameters import Parameter, parts_of
@@ -121,7 +122,7 @@ class FullModel:
         """M, D and K at θ, each of the kind in which the user gave it, marked with its digits."""
         (dM, dK), (alpha, beta) = self.changes(values), self.rayleigh or (0.0, 0.0)
         changes = dM, alpha * dM + beta * dK, dK
-        if any(isinstance(matrix, Coefficient) for matrix in given):
+        if any(isinstance(matrix, Operand) for matrix in given):
             changed = self.given.plus(*map(with_digits, changes, self._digits))
             model = model_of(spectrum_of(self.given).of(pencil_of(changed)))
             return model.M, model.D, model.K

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import SeepError
-from .._modes.model import Coefficient, as_model, pencil_of
+from .._model.operand import Operand
+from .._modes.model import as_model, pencil_of
 from .._progress import progress_line
 from .._types import MatrixLike
 from .builder import Builder, Small
@@ -97,7 +98,7 @@ def parametric(
 
 def _copy(matrix: Any) -> Any:
     """A matrix that the user cannot change any more. Those of a `Model` never change."""
-    return matrix if isinstance(matrix, Coefficient) else deepcopy(matrix)
+    return matrix if isinstance(matrix, Operand) else deepcopy(matrix)
 
 
 def _damping(full: FullModel, omegas: np.ndarray) -> Damping | None:
