@@ -14,13 +14,19 @@ from .._errors import SeepError
 from .._model.pencil import Pencil
 from .._modes.modal import mac
 from .._spelling import option
-from .basis import Motions
+from .basis import Basis, Motions
+from .expansion import CLOSEST
 
 # Two shapes above this MAC differ by under a tenth of their length, as two tests of one mode do.
 ALIKE = 0.99
 # A new shape that lies at an angle θ from the old ones changes some mass by about 2 / cos²θ. Below
 # this cosine, the squares of that factor leave fewer digits than verification asks for.
 LEAST_COSINE = 0.01
+
+DECOUPLED = (
+    "D is not quite classical, as happens when it is rounded. ΔD also takes out its slight "
+    "coupling of the matched modes with the others."
+)
 
 
 def made_real(test: Sensors, numbers: np.ndarray) -> tuple[Sensors, list[str]]:
@@ -91,7 +97,7 @@ def notes_on(test: Sensors, noise: float | None, numbers: np.ndarray) -> Iterato
         stated = option("shape_error", float(f"{noise:.2g}"))
         yield (
             f"The noise was estimated at {100 * noise * counts.max() ** 0.5:.2g} % of a typical "
-            f"reading, and left out of the shapes. As a share of their length, it is {stated}."
+            f"reading, and left out of the shapes. To state that noise, say {stated}."
         )
     for number in numbers[counts == 0]:
         yield f"Mode {number} has fewer than two readings, so it keeps the model's shape."
@@ -105,6 +111,34 @@ def notes_on_masses(ratios: np.ndarray) -> Iterator[str]:
             f"{np.nanmax(ratios):.3g} times the model's. If they are mere placeholders, or in "
             f"other units, leave them out, with {option('columns', {'modal_mass': None})} for "
             "a file."
+        )
+
+
+def warnings_on_close_modes(
+    basis: Basis, test: Sensors, X: Motions, numbers: np.ndarray
+) -> Iterator[str]:
+    """A warning for the paired modes that the sensors cannot tell from a mixture with close ones.
+
+    The least change of a structure turns a nearly double mode, as that of a shaft. If the sensors
+    are blind to one of its directions, the readings are the same however far it has turned.
+    """
+    seen = test.matrix @ basis.modes
+    weights = basis.modes.T @ basis.pencil.times(0, X)
+    squares, present = basis.squares @ weights**2, np.isfinite(test.shapes)
+    unsettled = []
+    for entry in np.flatnonzero(present.any(axis=0)):
+        close = abs(basis.squares - squares[entry]) <= CLOSEST * squares[entry]
+        readings, own = seen[present[:, entry]][:, close], weights[close, entry]
+        strengths, mixtures = la.eigh(readings.T @ readings)
+        hidden = strengths < (1 - ALIKE) * la.norm(readings @ own) ** 2
+        if 1 - la.norm(own @ mixtures[:, hidden]) ** 2 < ACCEPTED_MAC:
+            unsettled.append(str(numbers[entry]))
+    if unsettled:
+        yield (
+            f"The sensors cannot settle the direction of mode {' and '.join(unsettled)}: another "
+            "mode has nearly the same frequency, and mixtures of the two give the same readings. "
+            "The model's direction was kept, so the shape may be wrong where no sensor reads it, "
+            "however high its MAC. Add a sensor across the others."
         )
 
 

@@ -133,7 +133,12 @@ def _matched(
 
     remarks, doubts = spectrum.remarks(paired.spaces, by_number=True)
     notes += findings.notes_on(test, noise, numbers)
-    warnings = tuple(findings.warnings_on(test, update.shapes, numbers))
+    if update.decoupled:
+        notes.append(findings.DECOUPLED)
+    warnings = (
+        *findings.warnings_on(test, update.shapes, numbers),
+        *findings.warnings_on_close_modes(basis, test, X, numbers),
+    )
     moves = Moves(
         SYMMETRIC,
         model,
@@ -150,11 +155,11 @@ def _matched(
     try:
         return _described(moves, update, noise, ranges)
     except ConvergenceError as error:
-        # Damping that was rounded leaves the shapes real to the eye, but perhaps not to the check.
+        # Taking a coupling out of D moves the other modes, perhaps by more than the check allows.
         classical = proportional(pencil, X, abs(paired.values), EXACTLY)
         if classical.all():
             raise
-        raise not_classical(numbers[classical.argmin()]) from error
+        raise not_classical(pencil, numbers[classical.argmin()]) from error
 
 
 def _described(

@@ -5,6 +5,7 @@ mode is known by its eigenspace, and the test decides which direction in that is
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import scipy.linalg as la
@@ -41,11 +42,19 @@ class Paired:
         pencil, spaces = spectrum.pencil, [space for space, _ in spectrum.numbered(numbers)]
         for number, space in zip(numbers, spaces, strict=True):
             _require_vibration(number, space.value)
+        sources = spaces
+        lower = [space.value for space, _ in spectrum.lowest(int(numbers.max()))]
+        if pencil.rayleigh and all(value.imag or not value for value in lower):
+            # Without damping the shapes are real even if D was rounded. They have the same numbers,
+            # since no overdamped motion comes before them.
+            spectrum = spectrum.undamped
+            sources = [space for space, _ in spectrum.numbered(numbers)]
         # Rounding may have split a repeated eigenvalue, whose parts then count as one.
-        near = list(dict.fromkeys(s for each in spaces for s in spectrum.around(each.value).spaces))
+        around = (spectrum.around(source.value).spaces for source in sources)
+        near = list(dict.fromkeys(chain.from_iterable(around)))
         values = np.array([space.value for space in near])
         labels = connected_components(abs(values - values[:, None]) <= SPLIT * abs(values))[1]
-        own = labels[[abs(values - space.value).argmin() for space in spaces]]
+        own = labels[[abs(values - space.value).argmin() for space in sources]]
         groups = []
         for label in np.unique(own):
             entries, parts = np.flatnonzero(own == label), np.flatnonzero(labels == label)
@@ -97,11 +106,21 @@ def _require_vibration(number: int, value: complex) -> None:
         )
 
 
-def not_classical(number: int) -> SeepError:
+def not_classical(pencil: Pencil, number: int) -> SeepError:
+    """The refusal of a D that makes this mode complex."""
+    if pencil.rayleigh:
+        alpha, beta = pencil.rayleigh
+        return SeepError(
+            "D is classical only to the digits that it was written with. Their rounding couples "
+            f"mode {number} with other modes so much that those would move. Export M, D and K with "
+            f"more digits, or build D as αM + βK yourself. A fit gives α = {alpha:.6g} and "
+            f"β = {beta:.6g}. The rounding of βK can hide α, so take the model's own if you know "
+            "it. Or leave D out, and give the measured damping with the aims."
+        )
     return SeepError(
         f"The damping is not classical: it makes the shape of mode {number} complex, and only real "
         "shapes can be matched. Leave D out, and give the measured damping with the aims, or build "
-        "D as αM + βK to all digits. To keep this D, update the frequencies and the damping alone."
+        "D as αM + βK. To keep this D, update the frequencies and the damping alone."
     )
 
 
@@ -112,7 +131,7 @@ def _real_span(pencil: Pencil, X: np.ndarray, number: int) -> Motions:
     parts = np.hstack([X.real, X.imag])
     _, sizes, directions = la.svd(pencil.weights * parts, full_matrices=False)
     if (sizes[X.shape[1] :] > ACCURACY * sizes[0]).any():
-        raise not_classical(number)
+        raise not_classical(pencil, number)
     return parts @ directions[: X.shape[1]].T
 
 

@@ -1,5 +1,7 @@
 """The updated model has the test's modes, and keeps its others."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.linalg as la
@@ -90,9 +92,60 @@ def test_damping_need_be_classical_only_for_the_paired_modes():
     assert_only_the_aims_moved((M, D, K), matched(D=D, aim=AIM * np.exp(0.02j)))
 
 
-def test_rayleigh_damping_from_a_file_with_nine_digits_is_classical():
-    D = np.vectorize(lambda entry: float(f"{entry:.8e}"))(0.05 * M + 1e-3 * K)
-    assert_only_the_aims_moved((M, D, K), matched(D=D, aim=AIM * np.exp(0.02j)))
+def rounded(A, digits):
+    return np.vectorize(lambda entry: float(f"{entry:.{digits - 1}e}"))(A)
+
+
+@pytest.mark.parametrize("keep_mass", [False, True])
+@pytest.mark.parametrize("digits", [6, 8, 10])
+def test_rayleigh_damping_from_a_file_with_few_digits_is_classical(digits, keep_mass):
+    M, K = map(dense, beam(10))
+    aim, shapes = lowest(M, K + np.diag(0.02 * K[0, 0] * np.eye(20)[2]), NUMBERS)
+    D = rounded(0.0123 * abs(aim[0]) * M + 0.0456 / abs(aim[2]) * K, digits)
+    aim, sensors = aim * np.exp(0.02j), np.arange(0, 20, 2)
+    result = sj.match_shapes(M, D, K, NUMBERS, aim, shapes[sensors], sensors, keep_mass=keep_mass)
+    assert_only_the_aims_moved((M, D, K), result)
+    (dM, dD, dK), new = result.dense(), result.shapes
+    residual = (M + dM) @ new * aim**2 + (D + dD) @ new * aim + (K + dK) @ new
+    assert abs(residual).max() < 1e-9 * abs(K @ new).max()
+
+
+def test_an_overdamped_motion_below_the_paired_modes_shifts_their_numbers():
+    D = 2.5 * abs(lowest(M, K, [1])[0][0]) * M
+    numbers = np.flatnonzero(sj.modes(M, D, K, 5).eigenvalues.imag)[:2] + 1
+    aim, shapes = lowest(M, softened(K, 4, 12), [2, 3])
+    result = sj.match_shapes(M, D, K, numbers, aim * np.exp(0.3j), shapes[SENSORS], SENSORS)
+    assert_only_the_aims_moved((M, D, K), result)
+
+
+def test_rounding_that_would_move_other_modes_is_refused_with_the_coefficients():
+    M, K = map(dense, beam(50))
+    aim, shapes = lowest(M, K, NUMBERS)
+    alpha, beta = 0.05 * abs(aim[0]), 0.4567 / abs(aim[2])
+    D = rounded(alpha * M + beta * K, 6)
+    with pytest.raises(sj.SeepError, match="digits") as refusal:
+        sj.match_shapes(M, D, K, NUMBERS, 1.02 * aim, shapes[::10], np.arange(0, 100, 10))
+    assert float(re.search(r"β = (\S+)\. ", str(refusal.value))[1]) == pytest.approx(beta, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("split", "angle", "across", "warned"),
+    [
+        (1e-3, 0.7, False, True),
+        (1e-3, 0.7, True, False),
+        (1e-3, 0, False, False),
+        (0, 0.7, False, False),
+        (0.2, 0.7, False, False),
+    ],
+)
+def test_sensors_in_one_plane_do_not_settle_a_nearly_double_mode(split, angle, across, warned):
+    axis = np.array([np.sin(angle), np.cos(angle)])
+    model = np.kron(np.eye(2), M), None, np.kron(np.eye(2) + split * np.outer(axis, axis), K)
+    aim, shapes = lowest(model[0], model[2], [1, 3])
+    sensors = np.append(SENSORS, SENSORS + 30) if across else SENSORS
+    readings = shapes[sensors] if split else lowest(M, K, [1, 2])[1][sensors]
+    result = sj.match_shapes(*model, [1, 3], 1.01 * aim, noisy(readings, 0.003), sensors)
+    assert any("direction" in warning for warning in result.warnings) == warned
 
 
 @pytest.mark.parametrize("penalty", [1e6, 1e15])
