@@ -69,8 +69,8 @@ def locate(targets: Targets, labels: np.ndarray | None, size: int) -> Sensors:
     found = spanned >= SPANNED
     if (partly := found & (spanned < WHOLE)).any():
         notes.append(
-            f"{partly.sum()} oblique sensors point partly along DOFs that the model lacks, which "
-            f"were taken to stand still (the first is at node {nodes[partly][0]})."
+            "Oblique sensors point partly along DOFs that the model lacks, which were taken to "
+            f"stand still ({partly.sum()} in all, the first at node {nodes[partly][0]})."
         )
     if not found.all():
         notes.append(

@@ -21,7 +21,7 @@ from ..text.source import excerpt
 
 _COMMA = ord(",")
 _FREE_WIDTH = 32
-_DATA_END = 72
+_DATA_END = 72  # The last eight of a card's 80 columns mark its continuation.
 
 
 class Groups(NamedTuple):

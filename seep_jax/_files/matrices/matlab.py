@@ -27,7 +27,7 @@ from .stored import Matrix, Variable
 HEADER = re.compile(rb"(?s).{124}(\x00\x01IM|\x01\x00MI)")
 """The start of a file of version 5, 6 or 7."""
 
-_COMPRESSED = 15
+_COMPRESSED = 15  # The format's miCOMPRESSED.
 _DATA_TYPES = {
     1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8",
 }  # fmt: skip

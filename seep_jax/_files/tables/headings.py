@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _UNITS = {
-    "rad/s": r"rad(?:ian)?s?(?: ?/ ?| per |[ _.·*]?)(?:s(?:ec(?:ond)?)?|time)(?:\^?-1)?",
+    "rad/s": r"rad(?:ian)?s?(?: ?/ ?| per |[ _.·*]?)(?:s(?:ec(?:ond)?)?|time)(?:\^?-1)?|рад/с",
     "ghz": r"ghz|ггц",
     "mhz": r"mhz|мгц",
     "khz": r"khz|кгц",

@@ -10,7 +10,7 @@ from ..text.source import excerpt
 from .headings import Heading, Vocabulary, split_unit
 
 MAX_TITLE_ROWS = 200
-MAX_COLUMNS = 16_384
+MAX_COLUMNS = 16_384  # As many as a sheet of Excel has.
 _REAL = r"[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?"
 _NUMERIC = re.compile(rf"[+-]?{_REAL}|\(?[+-]?{_REAL} ?[+-]{_REAL} ?[ij]\)?")
 

@@ -20,7 +20,7 @@ from .units import SCALES, System, Units
 
 _AGREEMENT = 2e-3  # Beyond their rounding: people convert with 6.28.
 _NEAR = 2  # No model that is worth updating is off by this factor in every frequency.
-_MAX_MODE = 1e9
+_MAX_MODE = 1e9  # No model has more modes, and this still fits an integer of 32 bits.
 _MODE = re.compile(rf"(?:mode ?|#)?\+?({REAL})")
 _COMPLEX = re.compile(r"(?i).*\d\.? ?[ij]\)?")
 _TO_RATIO = {
@@ -219,6 +219,7 @@ class _Reader(Cells):
                         f"'{excerpt(text)}' does not count 1, 2, 3, so it was not taken for the "
                         f"mode numbers. If it holds them, say {way_out('mode', text)}."
                     )
+            self._warn_of_unknown_numbers()
             return None
         column, *equals = (index for index in ranks if ranks[index] == min(ranks.values()))
         if differing := [index for index in equals if numbers[index] != numbers[column]]:
@@ -232,6 +233,22 @@ class _Reader(Cells):
             )
         self.used.add(column)
         return checks.distinct_numbers([place for place, _ in self.rows], numbers[column])
+
+    def _warn_of_unknown_numbers(self) -> None:
+        """Mode numbers stand first, so a word of another language there may head them.
+
+        If they count 1, 2, 3, they say no more than the order of the rows does.
+        """
+        heading, numbers = self.headings[0], self._whole_numbers(0)
+        is_unknown = heading.unfamiliar and not (heading.quantity or heading.unit)
+        if not is_unknown or heading.resembles not in (None, "mode"):
+            return
+        are_distinct = all(numbers) and len(set(numbers)) == len(numbers)
+        if are_distinct and numbers != list(range(1, len(numbers) + 1)):
+            self.notes.warn(
+                f"'{excerpt(heading.text)}' was not taken for the mode numbers. If it holds them, "
+                f"say {way_out('mode', heading.text)}."
+            )
 
     def _whole_numbers(self, column: int) -> list[int]:
         """The mode number in each cell, or 0 where it has none."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ..tables.headings import Heading, split_unit
 from . import sensor_headings
-from .terms import ARITHMETIC, NAMING, terms_of
+from .terms import ARITHMETIC, NAMING, PER_SECOND, terms_of
 from .units import HERTZ, KILOGRAMS
 
 # The unit in "at 3000 rpm" is not the column's.
@@ -58,6 +58,8 @@ def understand(text: str) -> Heading:
         return mode
     if sensor_headings.looks_like_one(words.rest):
         return replace(other, resembles="shape")
+    if not quantity and words.hint_at_damping():
+        other = replace(other, resembles="damping")
     is_bare = not (quantity or words.unfamiliar(None) or words.say("foreign"))
     return replace(other, side=words.side if is_bare else None, unfamiliar=words.say("unknown"))
 
@@ -88,6 +90,7 @@ class _Words:
         self.side = None
         if self.say("test") != self.say("model", "prior"):
             self.side = "test" if self.say("test") else "model"
+        self.per_second = bool(re.fullmatch(PER_SECOND, self.terms.get("foreign", "")))
         arithmetic = ARITHMETIC.search(self.rest)
         self.arithmetic = arithmetic[0] if arithmetic else None
 
@@ -115,6 +118,12 @@ class _Words:
             return "damping"
         return named[0] if named else None
 
+    def hint_at_damping(self) -> bool:
+        """Whether they tell only how damping is measured, as "h [%]" and "Decay rate [1/s]" do."""
+        if self.say("logarithmic") or (self.say("measure") and self.per_second):
+            return True
+        return self.say("method", "ratio") and not self.unfamiliar("damping")
+
     def stated_unit(self) -> str | None:
         """The unit, also one that cannot be converted. A bracket with a quotient holds a unit."""
         quotient = re.search(r"[\[(]([^\])]*/ ?(?:s|sec|min|h|m))[\])]", self.rest)
@@ -129,6 +138,10 @@ class _Words:
             variant = "squared"
         is_angular = self.say("omega", "angular") or "rad" in self.terms.get("squared", "")
         has_pi = re.search(r"(?<![^\W\d])(?:pi|π)", self.rest)
+        # 1/s is the unit of both kinds of frequency, so only the name can say that it is rad/s.
+        unit = self.stated_unit()
+        if self.per_second and is_angular and not (has_pi or self.unit):
+            unit = "rad/s"
         second_unit = split_unit(self.rest)[0]
         doubt = self.arithmetic or self.terms.get("damping") or self.terms.get("zeta")
         by_unit_alone = self.terms and not self.say(*NAMING["frequency"])
@@ -136,7 +149,7 @@ class _Words:
         return Heading(
             self.text,
             "frequency",
-            self.stated_unit(),
+            unit,
             "rad/s" if is_angular and not has_pi else None,
             variant,
             self.side,

@@ -27,7 +27,7 @@ _NO_NAME = re.compile(
 # A bracket holds the unit of the readings, unless the column has only a part of each.
 _PART = re.compile(r"(?i)deg|°|phase|ang|mag|amp|abs|\b(?:re|im)(?:al|ag\w*)?\b")
 _LIKE_ONE = re.compile(
-    r"^(?:(?:shape|phi|φ).*\d|[ur][xyz] ?\d"
+    r"^(?:(?:shape|phi|φ).*\d|[ur](?:[xyz]|[123]\b)\W*\d"
     r"|(?:sensor|ch|channel|acc\w*|node|point|dof|pt)?\W*\d+[ .,:+-]*[ur]?[xyz]\b)"
 )
 

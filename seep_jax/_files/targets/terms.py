@@ -9,6 +9,7 @@ import re
 SPREAD = (
     r"uncertaint(?:y|ies)|standard ?(?:dev(?:iation)?|error)|std(?:\.? ?dev)?|\b(?:sd|sigma)\b|σ|±"
 )
+PER_SECOND = r"\b1 ?/ ?s(?:ec)?\b|\bs ?\^?- ?1"
 _SYMBOL = r"(?:f[nd0]?|omega[nd]?|ω[nd]?|w[nd]|zeta|ζ|xi|ξ|eta|η|q)"
 _SIDE = r"(?:test|exp|fe[am]?|model)"
 
@@ -33,7 +34,7 @@ _TERMS = {
     "setting": r"\b(?:band|forcing|excit)\w*|\b(?:bounds?|lower|upper|range|limit|weight|nyquist"
     r"|cut\W?off|spacing|increment|period|speed)\b",
     # A unit that cannot be converted.
-    "foreign": r"millihertz|\b1 ?/ ?s(?:ec)?\b|\bs ?\^?- ?1|‰|(?<!3 )\b(?:db|ppm)\b"
+    "foreign": rf"millihertz|{PER_SECOND}|‰|(?<!3 )\b(?:db|ppm)\b"
     r"|(?<=[\[(])m?s(?=[\])])|p(?:er|ro) ?mil\w*|(?:[x×*·]|(?<!\d)/) ?1(?:0+| ?e ?-? ?\d+)"
     r"|10 ?(?:\^|\*\*) ?-?\d|\bk?n\W{0,3}m?s ?/ ?\w+|\bkg ?/ ?s\b",
     "measure": r"\b(?:coeff\w*|constant|rate|capacity|spe[cz]ifi(?:c|que|sche))\b"
@@ -44,9 +45,9 @@ _TERMS = {
     "damped": r"\b(?:damped|geda?e?mpfte?|amortie)(?![a-eg-z])",
     "undamped": r"undamped|ungeda?e?mpfte?|non amortie",
     "ratio": r"ratios?(?!n)|\bfrac\b|fraction|(?<=mpfungs)(?:grad|mass|verhaltnis)|\btaux\b"
-    r"|\bc ?/ ?c ?(?:c|cr|crit)\b|(?<=阻尼)比|(?<=減衰)(?:比|定数)",
+    r"|(?<=阻尼)比|(?<=減衰)(?:比|定数)",
     "unitless": r"[\[(] ?[-1] ?[\])]|dimensionless|unitless|decimal",
-    "zeta": r"\b(?:zeta|ζ|xi|ξ|ksi)[nsr]?\b|[ζξ](?=ω)",
+    "zeta": r"\b(?:zeta|ζ|xi|ξ|ksi)[nsr]?\b|[ζξ](?=ω)|\bc ?/ ?c ?(?:c|cr|crit)\b",
     "damping": r"dae?mpf(?!er)(?:ungs?)?|damp(?!e[dr]|fer)(?:ening|ning|ings?)?|amorti(?!sseur)\w+"
     r"|amortecimento|smorz\w*|demping|демпф\w*|阻尼|減衰|\bamor\b",
     "critical": r"\b(?:crit(?:ical|ique|ico)?|cr|dr?)\b",

@@ -29,7 +29,7 @@ from .fields import real_field
 from .solver_format import SolverFormat
 
 FILE = "update_calculix.inp"
-_WIDTH = 20
+_WIDTH = 20  # CalculiX reads only so many characters of a number.
 _SET = re.compile(r"TYPE=(\w+),.*\n([^*]+)\*.*\n(?:([\d,]+)\n)?(.*)\n")
 _EQUATION = re.compile(r"^\d+\n(\d+),(\d),1\.\n((?:\d+,\d,.*\n)*)", re.MULTILINE)
 

@@ -53,7 +53,8 @@ FREQUENCIES = [
         HZ * 2 * math.pi,
         """omega | ω | ωn | ω_n [rad/s] | wn | w0 | omega_n | Omega (rad/sec) | Circular frequency
         | Angular frequency [rad/s] | CircFreq | Eigenkreisfrequenz | Pulsation propre (rad/s)
-        | Frequency (rad/time) | 圆频率 | Angular frequency (rad/s)""",
+        | Frequency (rad/time) | 圆频率 | Angular frequency (rad/s)
+        | Eigenkreisfrequenz [1/s] | ω [s^-1] | Круговая частота, рад/с""",
     ),
 ]
 DAMPINGS = [
@@ -73,7 +74,8 @@ DAMPINGS = [
         | xi (%) | D [%] | DR (%) | Damping factor [%] | Measured damping [%] | Mean damping [%]
         | Damping (half-power) [%] | Half-power bandwidth damping [%] | Dämpfung [%] | Daempfung %
         | Modale Dämpfung in % | Amortissement (%) | Amortiguamiento [%] | Smorzamento (%)
-        | Demping [%] | Демпфирование, % | 阻尼比 (%) | Dampening (%) | SSI damping [%]""",
+        | Demping [%] | Демпфирование, % | 阻尼比 (%) | Dampening (%) | SSI damping [%]
+        | C/Cc (%)""",
     ),
     (2 * ZETA, "Loss factor | eta | η | Damping loss factor | Verlustfaktor | tan δ | 損失係数"),
     (200 * ZETA, "Loss factor [%] | Structural loss factor η (%)"),
@@ -176,12 +178,22 @@ def test_what_names_something_else_is_no_frequency(tmp_path, heading):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Max damping [%]", "FE damping [%]", "Damping δ [%]", "ζω", "Vaimennus [%]"]
+    "heading",
+    [
+        *("Max damping [%]", "FE damping [%]", "Damping δ [%]", "ζω", "Vaimennus [%]", "h (%)"),
+        *("Decay rate [1/s]", "Логарифмический декремент"),
+    ],
 )
 def test_what_looks_like_damping_is_not_dropped_without_a_warning(tmp_path, heading):
     targets = read(tmp_path, f=FREQUENCY, other=(heading, 2, 1))
     assert np.isnan(targets.damping_ratio).all()
     assert heading in targets.warnings[0]
+
+
+@pytest.mark.parametrize("heading", ["Tryb", "Номер формы", "NUME_ORDRE"])
+def test_what_may_be_the_mode_numbers_is_not_dropped_without_a_warning(tmp_path, heading):
+    assert heading in read(tmp_path, first=(heading, 2, 5), f=FREQUENCY).warnings[0]
+    assert not read(tmp_path, first=(heading, 1, 2), f=FREQUENCY).warnings
 
 
 def test_a_nominal_damping_is_the_models_only_in_a_comparison(tmp_path):
@@ -212,7 +224,8 @@ def test_two_columns_that_can_be_the_frequency_are_refused(tmp_path, heading):
 
 
 @pytest.mark.parametrize(
-    "heading", ["shape 12", "shape 12 z real", "12 z [deg]", "Sensor 3 z", "phi1", "UZ 12"]
+    "heading",
+    ["shape 12", "shape 12 z real", "12 z [deg]", "Sensor 3 z", "phi1", "UZ 12", "U3 @ 12"],
 )
 def test_a_reading_that_cannot_be_placed_gets_a_warning(tmp_path, heading):
     targets = read(tmp_path, f=FREQUENCY, other=(heading, 0.5, 0.25), placed=("7 z", 1, 2))
