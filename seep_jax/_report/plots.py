@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from .._correlation.pairing import Pairing
 from .._embed.result import Embedding
 from .._errors import SeepError
-from .._model.digits import EPS
 from .._model.labels import as_labels, row_name
+from .._model.tolerances import EPS
 from .._modes.modal import to_modal
 from . import drawing, receptance
 from .drawing import AFTER, BEFORE, INK, KEPT

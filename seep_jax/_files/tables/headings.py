@@ -84,6 +84,7 @@ def split_unit(text: str) -> tuple[str | None, str]:
     """The unit in a heading or a cell, and the rest in lower case without accents."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:200]).replace("k Hz", "kHz")
     text = re.sub(r"(?<![^\W\d_])m Hz", "millihertz", text).replace("²", "^2")
+    text = re.sub(r"\^\{(-?\d)\}|<sup>(-?\d)</sup>", r"^\1\2", text)  # Powers in LaTeX and HTML.
     letters = unicodedata.normalize("NFKD", text).casefold().replace("\u2212", "-")
     text = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
     text = unicodedata.normalize("NFC", text).replace("_", " ").replace("%", " percent ")

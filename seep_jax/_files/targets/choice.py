@@ -79,7 +79,13 @@ def _best(table: Table, columns: list[int]) -> list[int]:
         )
 
     ranks = {index: rank(index) for index in columns}
-    found = [index for index in columns if ranks[index] == min(ranks.values())]
+    best = [index for index in columns if ranks[index] == min(ranks.values())]
+    # A column that repeats another is no rival. COMSOL lists the frequency twice.
+    copies: dict[tuple[object, ...], int] = {}
+    for index in best:
+        cells = (tuple(cells[index:][:1]) for _, cells in table.rows)
+        copies.setdefault((table.headings[index].text, *cells), index)
+    found = list(copies.values())
     headings = [table.headings[index] for index in found]
     if len({heading.unit or heading.implied for heading in headings}) < len(found):
         raise rivals(table, found)

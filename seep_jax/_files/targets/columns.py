@@ -176,7 +176,13 @@ class _Reader(Cells):
                 f"or {option(name, second)}, or head it {example}. If this is not the {kind}, "
                 f"say {way_out(kind, None if kind == 'damping' else 'NAME')}."
             )
-        if not units and unit == "rad/s":
+        if not units and unit == "rad/s" and heading.unfamiliar and heading.variant != "squared":
+            self.notes.warn(
+                f"'{excerpt(heading.text)}' was read as ω in rad/s, though not all of its words "
+                f"are known. If that is right, say {option(name, unit)}. If it is a square, head "
+                "it 'omega^2'."
+            )
+        elif not units and unit == "rad/s":
             self.notes.append(f"'{excerpt(heading.text)}' was read in rad/s.")
         scale = scales.get(unit or "", 1)
         # Dividing keeps 1.5 % the same double as 0.015.

@@ -134,7 +134,8 @@ class _Words:
         if self.say("damped") or re.search(r"\b(?:f|w|ω|omega) ?d(?![^\W\d])", self.rest):
             variant = "damped"
         # Code_Aster's OMEGA2 is a square. With a unit, it is the second of several.
-        if self.say("squared") or (not self.unit and re.search(r"(?:omega|ω)2\b", self.rest)):
+        ends_in_two = re.search(r"(?:(?:omega|ω)(?: ?[nd0])?|\bw ?[nd0])2\b", self.rest)
+        if self.say("squared") or (ends_in_two and not self.unit):
             variant = "squared"
         is_angular = self.say("omega", "angular") or "rad" in self.terms.get("squared", "")
         has_pi = re.search(r"(?<![^\W\d])(?:pi|π)", self.rest)

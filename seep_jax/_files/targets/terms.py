@@ -22,7 +22,7 @@ _TERMS = {
     r"|de[ck]rement[eo]?(?: logarit\w*)?|対数減衰率|对数衰减率",
     "logarithmic": r"\blog(?:arit\w*)?\b|логарифм\w*|декремент|[对対]数",
     "delta": r"\bdelta\b|δ",
-    "squared": r"(?:rad ?\^? ?2|\b1) ?/ ?s(?:ec)? ?\^? ?2|(?:\^|\*\*) ?2(?![\d.])|\bsq(?:uared?)?\b"
+    "squared": r"(?:rad ?\^? ?2|\b1) ?/ ?s(?:ec)? ?\^? ?2|(?:\^|\*\*) ?2(?![\d.])|\bsq(?:r|uared?)?\b"
     r"|quadrat\b|\( *\) ?2\b",
     "method": r"\b(?:viscous|equivalent|effective|total|lehr\w*|half\W?power(?: bandwidth)?|factor"
     r"|bandwidth method|facteur|h|reduit|rapporto|razon|relacion|коэффициент)\b|faktor|系数|率",

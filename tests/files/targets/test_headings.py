@@ -44,6 +44,7 @@ FREQUENCIES = [
         | Frequency at 20 °C [Hz] | Fréquences mesurées (Hz) | Frekans (Hz) | f_k [Hz]""",
     ),
     ((HZ * 2 * math.pi) ** 2, "ω² | OMEGA2 | omega^2 | omega2 (rad/s)2 | ω² [rad²/s²]"),
+    ((HZ * 2 * math.pi) ** 2, r"$\omega_n^{2}$ | ω<sup>2</sup> | ω_n2 | wn2 | omega_sqr"),
     (HZ**2, "f² [Hz²]"),
     (HZ / 1e6, "Frequency (MHz)"),
     (HZ / 1e9, "% Eigenfrequency (GHz)"),
@@ -194,6 +195,17 @@ def test_what_looks_like_damping_is_not_dropped_without_a_warning(tmp_path, head
 def test_what_may_be_the_mode_numbers_is_not_dropped_without_a_warning(tmp_path, heading):
     assert heading in read(tmp_path, first=(heading, 2, 5), f=FREQUENCY).warnings[0]
     assert not read(tmp_path, first=(heading, 1, 2), f=FREQUENCY).warnings
+
+
+def test_an_unknown_word_may_make_omega_a_square(tmp_path):
+    assert "square" in read(tmp_path, f=("Omega carré", 157.9, 355.3)).warnings[0]
+    assert not read(tmp_path, f=("Omega cible [rad/s]", 12.6, 18.8)).warnings
+
+
+def test_a_column_that_repeats_another_is_no_rival(tmp_path):
+    assert read(tmp_path, f=FREQUENCY, again=FREQUENCY).frequency_hz.tolist() == [HZ, 2 * HZ]
+    with pytest.raises(SeepError, match="columns="):
+        read(tmp_path, f=FREQUENCY, other=(FREQUENCY[0], HZ, 3 * HZ))
 
 
 def test_a_nominal_damping_is_the_models_only_in_a_comparison(tmp_path):
