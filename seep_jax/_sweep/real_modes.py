@@ -146,7 +146,8 @@ def modal_kernel(
     reduced: RealModes, arguments: Arguments, pairs: ModalPairs | None, constraint: str | None
 ) -> ModalKernel:
     """The kernel, with its overlaps made once and not in every slab."""
-    return ModalKernel(constraint, reduced, arguments, pairs, overlaps(reduced.R))
+    # NumPy's threads would go on spinning after this product, and take cores from the sweep.
+    return ModalKernel(constraint, reduced, arguments, pairs, jax.jit(overlaps)(reduced.R))
 
 
 _squares = jax.custom_jvp(squares)
