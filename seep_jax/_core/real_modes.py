@@ -45,9 +45,11 @@ class RealModes(BaseReduced):
 
     Attributes:
         Lc_blocks: the diagonal blocks of Λc.
+        metric_overlaps: `overlaps(metric)`, which would cost more than a step of a search.
     """
 
     Lc_blocks: Float[Array, "modes 2 2"]
+    metric_overlaps: Float[Array, "modes modes"]
 
     @property
     def count(self) -> int:
@@ -232,9 +234,18 @@ def modal_problem(
     if energy:
         (centre, gamma), (lower, _) = Lc_blocks.transpose(1, 2, 0)
         metric = xp.diag((centre**2 - gamma * lower + scale**2) ** -0.5)
-    status = xp.asarray(Status.OK, np.int32)
     reduced = RealModes(
-        layout, R.dtype.name, change, aim, R, metric, xp.asarray(energy), scale, status, Lc_blocks
+        layout=layout,
+        dtype=R.dtype.name,
+        change=change,
+        aim=aim,
+        R=R,
+        metric=metric,
+        energy=xp.asarray(energy),
+        scale=scale,
+        status=xp.asarray(Status.OK, np.int32),
+        Lc_blocks=Lc_blocks,
+        metric_overlaps=overlaps(metric),
     )
     return Problem(reduced, X, L, change[:0], change[:0, None])  # `coupled` fills these two.
 

@@ -191,10 +191,12 @@ def _modal_update(
     new = reduced.stretches(params) * reduced.aimed(aim)
     changes = new - reduced.old
     regular, bounded = reduced.off_poles(params).all(), reduced.bounded(new[0]).all()
+    # For hundreds of modes, XLA would take seconds to fold the overlaps of a constant R.
+    R = jax.lax.optimization_barrier(reduced.R)
     return _masked(
         reduced,
         _status(reduced, aim, finite, regular, bounded),
-        root(squares(overlaps(reduced.R), changes)),
+        root(squares(overlaps(R), changes)),
         reduced.margins(new),
         **reduced.matrices(params, aim, changes),
     )

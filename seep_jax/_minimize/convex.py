@@ -12,11 +12,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
 from .._core.batch.tiling import ceiling, equal_parts
 from .._core.precision import growth_limit
-from .._core.real_modes import Coefficients, PerMode, RealModes, overlaps, squares
+from .._core.real_modes import Coefficients, PerMode, RealModes, squares
 from .._core.status import Status
 from .._core.update import first_failure, reduced_update, root
 from .arrays import Aim, Count, Flag, Number
@@ -46,7 +45,7 @@ class Box(NamedTuple):
 
 def solve_convex(task: Task, reduced: RealModes, aims: Aim, cpu: bool | None) -> Minimum:
     """Minimise for one set of aims, or for each row of them."""
-    solve = partial(_minimum, task, reduced, overlaps(reduced.metric))
+    solve = partial(_minimum, task, reduced)
     if aims.ndim == 1:
         return solve(aims)
 
@@ -63,14 +62,12 @@ def solve_convex(task: Task, reduced: RealModes, aims: Aim, cpu: bool | None) ->
     return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[:count], chunks)
 
 
-def _minimum(
-    task: Task, reduced: RealModes, overlaps: Float[Array, "modes modes"], aim: Aim
-) -> Minimum:
+def _minimum(task: Task, reduced: RealModes, aim: Aim) -> Minimum:
     aimed, weights = reduced.aimed(aim), task.weights[:, None]
     box = box_of(task, reduced, aimed)
     stretches, optimal, attained = jnp.ones_like(box.lower), jnp.array(True), jnp.array(True)
     if reduced.num_params:
-        quadratic = Quadratic(overlaps, weights * aimed, weights * reduced.old)
+        quadratic = Quadratic(reduced.metric_overlaps, weights * aimed, weights * reduced.old)
         stretches, optimal = bounded_minimum(
             quadratic, box.lower, box.upper, task.max_steps, task.differentiable
         )
@@ -89,7 +86,7 @@ def minimum_at(
     update = reduced_update(reduced, params, aim)
     new = reduced.stretches(params) * reduced.aimed(aim)
     changes = task.weights[:, None] * (new - reduced.old)
-    value = root(squares(overlaps(reduced.metric), changes).sum()) + task.added(update)
+    value = root(squares(reduced.metric_overlaps, changes).sum()) + task.added(update)
     value = jnp.where(update.ok, value, np.nan)
     violation = violation_of(task, reduced, box, new)
     status = first_failure(

@@ -146,8 +146,10 @@ def modal_kernel(
     reduced: RealModes, arguments: Arguments, pairs: ModalPairs | None, constraint: str | None
 ) -> ModalKernel:
     """The kernel, with its overlaps made once and not in every slab."""
-    # NumPy's threads would go on spinning after this product, and take cores from the sweep.
-    return ModalKernel(constraint, reduced, arguments, pairs, jax.jit(overlaps)(reduced.R))
+    # XLA would take seconds to fold this product of constants. After NumPy's, the threads of its
+    # BLAS would go on spinning, and take cores from the sweep.
+    with jax.ensure_compile_time_eval():
+        return ModalKernel(constraint, reduced, arguments, pairs, jax.jit(overlaps)(reduced.R))
 
 
 _squares = jax.custom_jvp(squares)
