@@ -22,8 +22,8 @@ _TERMS = {
     r"|de[ck]rement[eo]?(?: logarit\w*)?|対数減衰率|对数衰减率",
     "logarithmic": r"\blog(?:arit\w*)?\b|логарифм\w*|декремент|[对対]数",
     "delta": r"\bdelta\b|δ",
-    "squared": r"(?:rad ?\^? ?2|\b1) ?/ ?s(?:ec)? ?\^? ?2|(?:\^|\*\*) ?2(?![\d.])|\bsq(?:r|uared?)?\b"
-    r"|quadrat\b|\( *\) ?2\b",
+    "squared": r"(?:rad ?\^? ?2|\b1) ?/ ?s(?:ec)? ?\^? ?2|(?:\^|\*\*) ?2(?![\d.])"
+    r"|\bsq(?:r|uared?)?\b|quadrat\b|\( *\) ?2\b",
     "method": r"\b(?:viscous|equivalent|effective|total|lehr\w*|half\W?power(?: bandwidth)?|factor"
     r"|bandwidth method|facteur|h|reduit|rapporto|razon|relacion|коэффициент)\b|faktor|系数|率",
     # These make a column something else than the quantity that it mentions.
