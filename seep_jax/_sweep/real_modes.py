@@ -83,7 +83,10 @@ class ModalKernel:
             kept = self.pairs.kept
             largest = max(self.pairs.aimed.size, kept.along.size if kept else 0)
         if cpu:
-            chunk = min(max(power_of_two(_CPU_ENTRIES // largest), _LEAST_CHUNK), max(count, 1))
+            most = min(max(power_of_two(_CPU_ENTRIES // largest), _LEAST_CHUNK), max(count, 1))
+            # Filling up the last chunk copies all the rows, which costs about as much as this
+            # kernel does. A chunk that divides their number needs no copy.
+            chunk = next((size for size in range(most, most // 2, -1) if count % size == 0), most)
         else:
             chunk = equal_parts(max(count, 1), _ACCELERATOR_ENTRIES // largest)
         return Tiling(chunk, chunk)

@@ -82,7 +82,7 @@ def test_an_exported_sweep_takes_any_number_of_rows():
 
 def test_a_sweep_and_its_gradient_run_inside_shard_map():
     problem, mesh = case()[1], jax.sharding.Mesh(jax.devices()[:1], "x")
-    params = random_params(problem, 5000)
+    params = random_params(problem, 5003)  # a prime, so that the last chunk is filled up
     gradient = jax.grad(lambda rows: sj.sweep(problem, rows).norms.sum())
     found = jax.jit(jax.shard_map(gradient, mesh=mesh, in_specs=jax.P("x"), out_specs=jax.P("x")))
     expected = jax.jit(jax.grad(lambda row: sj.update(problem, row).norms.sum()))(params[-1])
