@@ -183,10 +183,13 @@ def digits_of(matrix: Matrix) -> Digits:
 
 
 def _may_be_typed(matrix: Matrix) -> bool:
-    """Whether a matrix is small, or is a network of springs whose rows cancel exactly."""
+    """Whether a matrix is small, or is a network of springs with no negative one to the ground.
+
+    Rounding the entries of a network leaves such springs, since its rows then no longer cancel.
+    """
     ones = np.ones(matrix.shape[0])
-    cancelled = abs(matrix @ ones) <= SUMMED * (abs(matrix) @ ones)
-    return len(ones) <= TYPED_UNKNOWNS or bool(cancelled.mean() > ROUNDED_SHARE)
+    dominant = 2 * matrix.diagonal().real >= (1 - SUMMED) * (abs(matrix) @ ones)
+    return len(ones) <= TYPED_UNKNOWNS or bool(dominant.all())
 
 
 def _fits_bits(values: np.ndarray, bits: int) -> bool:

@@ -47,9 +47,9 @@ def rows_of(positions: Labels, labels: Labels) -> np.ndarray:
 
 def translations(labels: np.ndarray | None) -> np.ndarray | None:
     """Return the unit translations in x, y and z, shape (n, 3), or None without numeric labels."""
-    if labels is None or labels.dtype.kind not in "iu":
+    if labels is None or labels.dtype.kind not in "iuf" or (labels % 1).any():
         return None
-    return 1.0 * (as_labels(labels, len(labels))[:, 1:] == [1, 2, 3])
+    return 1.0 * (as_labels(labels.astype(int), len(labels))[:, 1:] == [1, 2, 3])
 
 
 def row_name(row: int | np.integer, labels: np.ndarray | None) -> str:

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.structure import ROUNDING
 from .._errors import SeepError
 from .._spelling import option
 from .._types import Matrix
@@ -196,9 +197,7 @@ def _lone_rows(matrices: Matrices, rows: Rows) -> tuple[np.ndarray, np.ndarray, 
     stiffest = k[meshed if meshed.any() else k > 0].max(initial=0)
     foreign = not 1 / OUT_OF_PLACE <= stiffest <= OUT_OF_PLACE
     if meshed.sum() > TYPED_UNKNOWNS:
-        unit |= _counts_of_cells(
-            matrices[0], ~meshed & np.isin(k, range(1, MOST_CELLS + 1)), foreign
-        )
+        unit |= _counts_of_cells(matrices[0], k * ~meshed, alone & (m == 1), stiffest)
     if meshed.sum() <= (~meshed & (k > 0) & (m > 0) & ~(unit | written)).sum():
         # This is no mesh, and in modal coordinates it is no wonder that a row stands alone.
         return inert, unit & written & foreign & ~inert & (m != 1).any(), np.zeros_like(unit)
@@ -207,14 +206,28 @@ def _lone_rows(matrices: Matrices, rows: Rows) -> tuple[np.ndarray, np.ndarray, 
     return certain | (unit & foreign), unit, alone
 
 
-def _counts_of_cells(M: Matrix, whole: np.ndarray, foreign: bool) -> np.ndarray:
-    """Tell whether these rows of K with a lone whole number are the supports of a mesh.
+def _counts_of_cells(
+    M: Matrix, k: np.ndarray, unit_mass: np.ndarray, stiffest: float
+) -> np.ndarray:
+    """Find the supports of a mesh that hold counts of cells in K, perhaps times a factor.
 
     A supported edge or face has many unknowns, which a consistent mass ties to each other. A few
     absorbers whose stiffness happens to be whole have neither sign.
+
+    Args:
+        k: the diagonal of the rows of K that have nothing beside it, and 0 for the others.
+        unit_mass: the mask of the rows that stand alone with a 1 in M.
     """
-    tied = off_diagonal(M, np.flatnonzero(whole)) @ whole > 0
-    return whole & (tied.any() or (foreign and whole.sum() >= BODY))
+    whole, soft = np.isin(k, range(1, MOST_CELLS + 1)), (k > 0) & (OUT_OF_PLACE * k < stiffest)
+    rows = np.flatnonzero(whole | soft)
+    tied = (off_diagonal(M, rows) @ (whole | soft)).any()
+    if len(rows) > 1 and (tied or unit_mass[rows].all()):
+        # The fewest cells at a supported node are those at a corner, which are eight at most.
+        multiples = np.arange(1, 9)[:, None] * k[rows] / k[rows].min()
+        counted = (abs(multiples / multiples.round() - 1) <= ROUNDING) & (multiples <= MOST_CELLS)
+        if counted.all(axis=1).any():
+            return whole | soft
+    return whole & soft & ((whole & soft).sum() >= BODY)
 
 
 def _multipliers(matrices: Matrices, rows: Rows) -> tuple[np.ndarray, np.ndarray]:

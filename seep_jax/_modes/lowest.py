@@ -5,7 +5,9 @@ import numpy as np
 from .._core.lowrank import MAX_DENSE_SIZE
 from .._errors import SeepError
 from .._model.labels import translations
+from .._model.penalties import SHARED
 from .._model.pencil import Pencil
+from .._model.tolerances import HARMLESS
 from .._spelling import option
 from . import remarks
 from .listing import Listing, Mode
@@ -25,6 +27,7 @@ def lowest_modes(spectrum: Spectrum, count: int) -> Modes:
 
 def modes_up_to(spectrum: Spectrum, top: float) -> Modes:
     """List all modes with |λ| up to `top`, or as many of them as can be certified."""
+    top *= 1 + HARMLESS  # The limit may be the frequency of a mode, as an earlier list gave it.
     count = _number_up_to(spectrum, top)
     if not springs_hold(spectrum, count, top=top):
         spectrum = spectrum.whole
@@ -45,7 +48,7 @@ def _described(pencil: Pencil, listing: Listing, found: list[Mode], asked: int) 
     )
     shapes = np.column_stack([np.zeros((pencil.size, 0)), *(s.basis[:, i] for s, i in found)])
     values = np.array([space.value for space, _ in found], complex)
-    return Modes(values, shapes, *said, *_masses(pencil, shapes))
+    return Modes(values, shapes, *said, *_masses(pencil, values, shapes))
 
 
 def _number_up_to(spectrum: Spectrum, top: float) -> int:
@@ -67,7 +70,7 @@ def _estimate(spectrum: Spectrum, top: float) -> int:
 
 
 def _masses(
-    pencil: Pencil, shapes: np.ndarray
+    pencil: Pencil, values: np.ndarray, shapes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
     """Return the modal masses, and with labels the effective ones and the total mass."""
     inertia = pencil.times(0, shapes)
@@ -75,5 +78,12 @@ def _masses(
     unit = translations(pencil.labels)
     if unit is None:
         return modal, None, None
-    effective = abs(inertia.T @ unit) ** 2 / np.where(modal == 0, np.inf, modal)[:, None]
+    if pencil.penalised:  # A penalty that a translation would stretch holds a support.
+        assert pencil.supports
+        stretched = abs(pencil.times(2, unit)) > SHARED * pencil.diagonals[2][:, None]
+        unit = np.where(pencil.supports.twice[:, None] & stretched, 0, unit)
+    # The two real roots of an overdamped mode share one shape, whose mass the slower one gets.
+    stiffness = (shapes.conj() * pencil.times(2, shapes)).sum(axis=0).real
+    second = (values.imag == 0) & (values.real < 0) & (abs(values) ** 2 * modal > stiffness)
+    effective = abs(inertia.T @ unit) ** 2 / np.where(second | (modal == 0), np.inf, modal)[:, None]
     return modal, effective, (unit * pencil.times(0, unit)).sum(axis=0).real

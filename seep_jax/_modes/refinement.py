@@ -120,7 +120,9 @@ def is_finite(T: ShiftInvert, values: np.ndarray, X: np.ndarray, tolerance: floa
         # They show by Q being as nearly singular all around them as it is at them.
         huge = abs(z).max() > 4 * pencil.typical_frequency  # beyond a uniform mesh's highest mode
         if huge and tolerance <= ACCURACY and finite[chosen].any():
-            backward = np.maximum(residuals / lengths, SUMMED)
+            backward = np.maximum(
+                residuals / lengths, np.clip(pencil.digits[0].largest, SUMMED, ACCURACY)
+            )
             finite[chosen] &= backward <= BALANCE * _regularity(pencil, abs(z).min())
     return finite | (abs(values) <= abs(T.shift))
 

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._errors import SeepError
+from .._errors import ConvergenceError, SeepError
 from .._model.intake import with_yielding_springs
 from .._model.operand import Parts
 from .._model.pencil import LARGE, Pencil
 from . import remarks
 from .classical import with_damping
 from .eigensolver import Search
-from .eigenspaces import Eigenspace
+from .eigenspaces import ON_AXIS, Eigenspace
 from .listing import Listing, Mode, counted, extended, numbered
 from .low_end import RigidMotions, RigidSetting, search_low_end
 from .nearby import (
@@ -217,17 +217,23 @@ class Spectrum:
             count = len(listing.modes) + max(len(listing.modes) // 2, 1)
 
     def left(self, z: complex, copies: int = 1) -> np.ndarray:
-        """Return a basis of the y with yᵀQ(z) = 0 for an eigenvalue z, without factorising."""
+        """Return a basis of the y with yᵀQ(z) = 0 for an eigenvalue z, as a rule from its shift."""
         found, folded = self.around(z, copies), self.fold(z)
         right, pencil = found.spaces[0], self.pencil.transposed()
+        gyroscopic = pencil.hermitian and pencil.structures[0].eps2 < 0
         if pencil.self_adjoint:
             Y = right.basis
+        elif gyroscopic and abs(right.value.real) < ON_AXIS * abs(right.value):
+            Y = right.basis.conj()  # A gyroscopic Q(iω) is Hermitian.
         elif right.value == 0:
             Y = Spectrum(pencil, right.copies).lowest(1, proved=False)[0][0].basis
         else:
             if found.shift not in self._left:
                 self._left[found.shift] = Search(pencil, found.shift, abs(right.value))
-            Y = basis_at(self._left[found.shift], right)
+            try:
+                Y = basis_at(self._left[found.shift], right)
+            except ConvergenceError:  # The shift of the list may lie too far from this mode.
+                Y = basis_at(search_beside(pencil, right.value, right.copies).search, right)
         return Y if folded == z else Y.conj()
 
 

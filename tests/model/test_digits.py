@@ -83,7 +83,7 @@ def test_a_plain_matrix_carries_its_digits_into_a_model_and_its_sums(form):
 @pytest.mark.parametrize("masses", [3, 30])
 def test_soft_mounts_under_typed_springs_are_neither_rigid_nor_uncertain(masses):
     links = [(i, i + 1, 1234e3 + 111e3 * i) for i in range(masses - 1)]
-    K = springs(masses, (0, None, 2e3), (masses - 1, None, 1e3), *links)
+    K = springs(masses, (0, None, 2e3), *((i, None, 1e3) for i in range(2, masses, 3)), *links)
     found = sj.modes(np.eye(masses), None, K, 1)
     np.testing.assert_allclose(abs(found.eigenvalues), frequencies(np.eye(masses), K)[0])
     assert found.notes == ()

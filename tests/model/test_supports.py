@@ -45,6 +45,14 @@ def test_counts_of_cells_on_the_diagonal_are_supports(lumped, in_mass_too):
     assert bool(found.warnings) != in_mass_too
 
 
+@pytest.mark.parametrize("factor", [1.05, 1e-3])
+@pytest.mark.parametrize("way", ["unit diagonals", "unit stiffness, old mass"])
+def test_a_factor_on_the_stiffness_does_not_hide_its_supports(way, factor):
+    mass, stiffness = SUPPORTS[way](M, K, 2)
+    found = sj.modes(mass, None, factor * stiffness, 2)
+    np.testing.assert_allclose(abs(found.eigenvalues), factor**0.5 * OMEGA[:2], rtol=1e-9)
+
+
 def test_absorbers_with_whole_stiffnesses_are_no_counts_of_cells():
     mass = la.block_diag(M[2:, 2:], 0.01, 0.02)
     stiffness = la.block_diag(K[2:, 2:], 50.0, 6.0)

@@ -33,6 +33,22 @@ def test_a_free_body_has_all_its_mass_in_its_rigid_motions():
     assert found.effective_mass[6:].max() < 1e-12
 
 
+def test_no_mass_is_counted_twice_or_taken_from_a_penalty():
+    penalty = np.diag(1e13 * (np.arange(72) < 12))
+    held = sj.Model(M[12:, 12:], None, K[12:, 12:], labels=1.0 * LABELS[12:]).modes(60)
+    both = sj.Model(M + penalty, None, K + penalty, labels=LABELS).modes(3)
+    np.testing.assert_allclose(both.total_mass, held.total_mass)
+    np.testing.assert_allclose(both.effective_mass, held.effective_mass[:3], atol=1e-2)
+    overdamped = sj.Model(M[12:, 12:], 2e3 * M[12:, 12:], K[12:, 12:], labels=LABELS[12:]).modes(99)
+    assert len(overdamped) > 60
+    np.testing.assert_allclose(overdamped.effective_mass.sum(axis=0), held.total_mass)
+
+
+def test_a_mode_at_the_limit_itself_is_listed():
+    for count, hertz in enumerate(sj.modes(*chain(9)).frequency_hz, start=1):
+        assert len(sj.modes(*chain(9), up_to_hz=hertz)) == count
+
+
 def test_without_labels_there_is_only_the_modal_mass():
     M, D, K = chain(5, damping=2.0)
     found = sj.modes(M, D, K)

@@ -107,3 +107,12 @@ def test_scipy_and_python_control_take_the_matrices():
 def test_what_has_no_state_space_model_is_refused(matrices, count, inputs, word):
     with pytest.raises(sj.SeepError, match=word):
         sj.Model(*matrices).state_space(count, inputs)
+
+
+@pytest.mark.parametrize("beta", [0, 1e-5])
+def test_a_free_rotor_has_its_nutation_and_its_whirls(beta):
+    M, K = (np.kron(np.eye(2), A) for A in uneven_beam(40))
+    D = beta * K
+    D[41, 123], D[123, 41] = 0.1, -0.1
+    system = sj.Model(M, D, K).state_space(11, [0, 82])
+    assert error((M, D, K), system, 40j, [0, 82], [0, 82]) < 1e-5
