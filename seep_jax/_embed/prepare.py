@@ -111,7 +111,7 @@ def prepare_model(
                 "structure='general', which takes symmetric models too."
             )
         structure = "general"
-    change, aim = _as_moves(change, aim)
+    change, aim = as_moves("change", change, aim)
     if not springs_hold_for_update(spectrum_of(model), change, aim, by == "mode"):
         model = whole_model(model)
     pencil = pencil_of(model)
@@ -193,12 +193,12 @@ def _structures_to_try(pencil: Pencil, name: str | None) -> tuple[Structure, ...
     return (structure_named(plain) if pencil.real else structure,)
 
 
-def _as_moves(change: ArrayLike, aim: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Return `change` and `aim` as two equally long complex vectors."""
-    change, aim = np.atleast_1d(as_numbers("change", change), as_numbers("aim", aim))
+def as_moves(name: str, change: ArrayLike, aim: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return `change`, which the user calls `name`, and `aim` as equally long complex vectors."""
+    change, aim = np.atleast_1d(as_numbers(name, change), as_numbers("aim", aim))
     if change.ndim != 1 or change.shape != aim.shape or not change.size:
         raise SeepError(
-            f"change has shape {change.shape} and aim has shape {aim.shape}. Pass two flat lists "
+            f"{name} has shape {change.shape} and aim has shape {aim.shape}. Pass two flat lists "
             "of the same length, with one aim for each eigenvalue to change, and at least one."
         )
     return change.astype(complex), aim.astype(complex)

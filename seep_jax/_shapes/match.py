@@ -10,10 +10,10 @@ from .._core.structure import STRUCTURES
 from .._correlation.readings import Sensors, as_sensors, with_gaps
 from .._embed.canonical import CanonicalPair, one_shape_pair
 from .._embed.moves import Moves
+from .._embed.prepare import as_moves
 from .._embed.result import Embedding
 from .._embed.verify.outcome import verified
 from .._errors import ConvergenceError, SeepError
-from .._model.inputs import as_numbers
 from .._model.pencil import Pencil
 from .._modes.eigenspaces import ON_AXIS
 from .._modes.model import Model, as_model, pencil_of, spectrum_of, whole_model
@@ -197,12 +197,7 @@ def _canonical_pairs(pencil: Pencil, X: Motions, values: np.ndarray) -> list[Can
 
 def _as_moves(mode: ArrayLike, aim: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The mode numbers as integers, and the aims above the real axis."""
-    numbers, aim = np.atleast_1d(as_numbers("mode", mode), as_numbers("aim", aim))
-    if numbers.ndim != 1 or numbers.shape != aim.shape or not numbers.size:
-        raise SeepError(
-            f"mode has shape {numbers.shape} and aim has shape {aim.shape}. Pass two flat lists "
-            "of the same length, with one aim for each mode, and at least one."
-        )
+    numbers, aim = as_moves("mode", mode, aim)
     whole = np.round(numbers.real).astype(int)
     if (whole != numbers).any() or len(set(whole[whole > 0])) < len(whole):
         raise SeepError(
