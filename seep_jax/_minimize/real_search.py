@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._core.real_modes import PerMode, RealModes, overlaps, squares
+from .._core.real_modes import PerMode, RealModes, squares
 from .._core.update import reduced_update, root
 from .arrays import Aim, Flag, Number, Params, Tests
 from .convex import Box, box_of, minimum_at, violation_of
@@ -78,7 +78,7 @@ def _coordinates(task: Task, reduced: RealModes, aim: Aim) -> Coordinates:
     box, ones = box_of(task, reduced, aimed), jnp.ones(reduced.count, reduced.dtype)
     square, value = _objective(task, reduced, aim, ones)
     weighted = ((task.weights[:, None] * aimed) ** 2).sum(axis=0)
-    slopes = jnp.sqrt(weighted * overlaps(reduced.metric).diagonal())
+    slopes = jnp.sqrt(weighted * reduced.metric_overlaps.diagonal())
     least = least_unit(task, slopes.max())
     unit = jnp.maximum(root(square), least)
     feasible = plain.ok & (violation_of(task, reduced, box, aimed) == 0)
@@ -94,7 +94,7 @@ def _objective(
 ) -> tuple[Number, Number]:
     """Compute the square of the weighted norm, and the objective."""
     changes = task.weights[:, None] * (stretches * reduced.aimed(aim) - reduced.old)
-    square = squares(overlaps(reduced.metric), changes).sum()
+    square = squares(reduced.metric_overlaps, changes).sum()
     if task.term is None:
         return square, root(square)
     update = reduced_update(reduced, reduced.params_at(stretches), aim)
