@@ -101,7 +101,7 @@ def least_unit(objective: Objective, whole: Number) -> Number:
 def margin_or_default(margin: Number, at_identity: Float[Array, " 2"]) -> Number:
     """Take the user's margin, or for a negative one a default that the margins at P = I meet."""
     own = at_identity.min()
-    default = jnp.where(own > 0, own / 2, 1).clip(max=DEFAULT_MARGIN)
+    default = jnp.where(own >= 0, own / 2, 1).clip(max=DEFAULT_MARGIN)
     return jnp.where(margin < 0, default, margin)
 
 

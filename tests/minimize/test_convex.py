@@ -134,3 +134,11 @@ def test_pivoting_solves_ill_conditioned_problems_between_two_bounds():
         assert ((low <= x) & (x <= high)).all()
         assert la.norm(A @ (x - b)) <= la.norm(A @ (best - b)) + 1e-9
     assert not solve(1, quadratics, lower, upper)[1].any()
+
+
+def test_a_mode_can_be_freed_since_the_stiffness_stays_semidefinite():
+    model, problem = case("undamped")
+    best = sj.minimize(problem, aim=problem.aim * np.array([0, 1, 1]))
+    assert best.ok
+    stiffness = model[2] + np.asarray(best.update.dense()[2])
+    assert abs(la.eigvalsh(stiffness)[0]) < 1e-12 * la.norm(stiffness)
