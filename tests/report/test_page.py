@@ -98,6 +98,7 @@ def test_a_doubtful_result_is_flagged_at_the_top(tmp_path):
     nothing = np.zeros(0)
     margins = np.array([-0.2, 0.001])
     doubtful = replace(result, margins=margins, converged=False, kept=nothing, drift=nothing)
+    doubtful = replace(doubtful, _shortfall=sj.Status.MAX_STEPS)
     doubtful = replace(doubtful, warnings=tuple(warnings_of(doubtful, passivity_lost=False)))
     sj.write_report(tmp_path / "r.html", doubtful, rows=[])
     top, rest = Page(tmp_path / "r.html").text.split("Moved modes")
