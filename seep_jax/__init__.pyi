@@ -33,8 +33,8 @@ from ._files.updates.update_file import SavedUpdate as SavedUpdate
 from ._files.updates.update_file import load_update as load_update
 from ._files.updates.update_file import save_update as save_update
 from ._minimize.minimize import minimize as minimize
-from ._minimize.shapes import shape_mismatch as shape_mismatch
 from ._minimize.minimum import Minimum as Minimum
+from ._minimize.shapes import shape_mismatch as shape_mismatch
 from ._modes.modal import Modes as Modes
 from ._modes.modal import from_modal as from_modal
 from ._modes.modal import mac as mac

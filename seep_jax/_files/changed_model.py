@@ -23,7 +23,5 @@ def save_model(path: Path, file: ModelFile) -> None:
     variables = {"M": file.M, "C": file.D, "K": file.K, "labels": file.labels}
     matrices = file.M, file.D, file.K
     if any(map(marked_digits, matrices)):  # The entries no longer show how they were rounded.
-        variables[ROUNDING] = np.array(
-            [0 if A is None else digits_of(A).largest for A in matrices]
-        )
+        variables[ROUNDING] = np.array([0 if A is None else digits_of(A).largest for A in matrices])
     scipy.io.savemat(path, {name: A for name, A in variables.items() if A is not None})
