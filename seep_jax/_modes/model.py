@@ -1,6 +1,6 @@
 """A validated model, original or updated. It never changes, and never turns sparse into dense."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from .._model.intake import examined, with_added
 from .._model.operand import Operand, Parts, Term, low_rank_of
 from .._model.pencil import Pencil
 from .._model.response import as_indices, frequency_response, solve
-from .._model.tolerances import ACCURACY
 from .._spelling import option
 from .._types import MatrixLike
 from .lowest import lowest_modes, modes_up_to
@@ -316,19 +315,9 @@ def whole_model(model: Model) -> Model:
     return model_of(model._spectrum.whole) if pencil_of(model).springs.any() else model
 
 
-def suited(
-    model: Model,
-    count: int = 0,
-    near: Collection[complex] = (),
-    top: float = 0.0,
-    tolerance: float = ACCURACY,
-) -> Model:
-    """Return the model on which to answer a question: this one, or else the whole one.
-
-    The arguments describe the question, as for `springs_hold`.
-    """
-    holds = springs_hold(model._spectrum, count, near, top, tolerance)
-    return model if holds else whole_model(model)
+def suited(model: Model, count: int) -> Model:
+    """Return the model on which its `count` lowest modes are listed: this one, or the whole one."""
+    return model if springs_hold(model._spectrum, count) else whole_model(model)
 
 
 def updated_model(model: Model, structure: Structure, L: np.ndarray, C: np.ndarray) -> Model:
